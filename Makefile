@@ -17,8 +17,8 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m tests.bench
 
 models: $(VENV)/.dev
-	$(BIN)/precordia-fit --model sv_ridge --model vo2_activity_forest --out gateway/models/real-data
-	$(BIN)/precordia-fit simulated --out gateway/models/simulated
+	$(BIN)/precordia-fit --model sv_ridge --model vo2_activity_forest --out gateway/inference/models/real-data
+	$(BIN)/precordia-fit simulated --out gateway/inference/models/simulated
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

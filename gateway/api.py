@@ -4,16 +4,16 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from gateway.analysis import Analysis, collect_analysis
+from gateway.analysis.report.writer import ReportWriter
+from gateway.analysis.summary import Analysis, collect_analysis
 from gateway.baseline.builder import build_baseline
 from gateway.errors import InputError, PrecordiaError
 from gateway.estimates import Estimator, WindowReport
 from gateway.inference import load_models
+from gateway.inference.features import FeatureOptions
 from gateway.messages.estimates import Estimate, WindowEstimates
-from gateway.methods.method import FeatureOptions
 from gateway.patient import Demographics
 from gateway.pipeline import Pipeline
-from gateway.report.writer import ReportWriter
 from gateway.sources.files import ReadOptions, Recording, from_arrays, open_recording
 
 __all__ = [

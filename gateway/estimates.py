@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from gateway.baseline.value import Baseline
 from gateway.inference import Models
+from gateway.inference.features import FeatureOptions
 from gateway.messages.estimates import Estimate, WindowEstimates
 from gateway.messages.quantities import Quantity
 from gateway.messages.reasons import Reason
-from gateway.methods.method import Context, FeatureOptions, Features, Findings, withheld
+from gateway.methods.comparison.value import Baseline
+from gateway.methods.method import Context, Features, Findings, withheld
 from gateway.methods.registry import METHODS
 from gateway.patient import Demographics
 from gateway.windows.rhythm import Rhythm

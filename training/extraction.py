@@ -14,16 +14,16 @@ from rich.console import Console
 from rich.progress import track
 
 from gateway.baseline.builder import NoBaselineError, build_baseline
-from gateway.baseline.value import Baseline
 from gateway.errors import InputError
 from gateway.estimates import Estimator, WindowReport
+from gateway.inference.features import FeatureOptions
 from gateway.inference.model import Features
 from gateway.messages.quantities import CADENCE
 from gateway.methods.activity import Activity
 from gateway.methods.activity_history import ActivityHistory
+from gateway.methods.comparison.value import Baseline
 from gateway.methods.exercise import FRAME_TIME
 from gateway.methods.exercise_tracker import is_walking
-from gateway.methods.method import FeatureOptions
 from gateway.pipeline import Pipeline
 from gateway.windows.windower import WINDOW_MS
 from training.cohorts.cohort import Cohort, Recording, Value, Visit, Vitals

@@ -13,7 +13,7 @@ if not __package__:
 import typer
 
 from gateway.errors import InputError, PrecordiaError
-from gateway.methods.method import AoRule, FeatureOptions
+from gateway.inference.features import AoRule, FeatureOptions
 
 TRAINING_PACKAGES = {"jinja2", "joblib", "matplotlib", "scipy", "skl2onnx", "sklearn"}
 

@@ -11,8 +11,8 @@ from joblib import parallel_config
 
 from gateway.errors import InputError
 from gateway.inference.bundle import write_bundle
+from gateway.inference.features import FeatureOptions
 from gateway.inference.wording import describe
-from gateway.methods.method import FeatureOptions
 from training.bundling import left_out, make_bundle
 from training.cohorts import public
 from training.cohorts.cohort import Cohort

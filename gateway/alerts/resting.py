@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from msgspec.structs import replace
 
-from gateway.baseline.value import Baseline
 from gateway.estimates import round_estimate
 from gateway.messages.estimates import Estimate
 from gateway.messages.quantities import (
@@ -18,6 +17,7 @@ from gateway.messages.quantities import (
 )
 from gateway.messages.reasons import Reason
 from gateway.methods import FEATURES_VERSION, morphology, systolic
+from gateway.methods.comparison.value import Baseline
 from gateway.methods.method import Context, Features, Findings, modelled, rescale, withheld
 from gateway.windows.withheld import WithheldError
 

@@ -6,8 +6,8 @@ from pathlib import Path
 from msgspec import Struct
 
 from gateway.alerts.monitor import Track
+from gateway.disk.sealed_json import DamagedError, read_sealed, write_sealed
 from gateway.messages.alerts import AlertMessage
-from gateway.sealed_json import DamagedError, read_sealed, write_sealed
 
 FORMAT_VERSION = 1
 

@@ -1,1 +1,1 @@
-"""A patient's resting baseline, and comparing the present with it. See docs/baseline.md."""
+"""Recording and keeping a patient's resting baseline and calibration."""

@@ -9,15 +9,16 @@ from typing import get_args
 
 import numpy as np
 
-from gateway.baseline.average import average_chest
-from gateway.baseline.change import measure_repeatability, noise_of, systolic_power
-from gateway.baseline.conditions import find_mismatch, observe_conditions
-from gateway.baseline.value import Baseline, Conditions, RestingWindow
 from gateway.beats.fixed import Ints, divide_round, median
 from gateway.errors import InputError
+from gateway.inference.features import AoRule, FeatureOptions
 from gateway.messages.reasons import Reason, explain
 from gateway.methods import FEATURES_VERSION
-from gateway.methods.method import AoRule, Context, FeatureOptions, Findings, Method
+from gateway.methods.comparison.average import average_chest
+from gateway.methods.comparison.change import measure_repeatability, noise_of, systolic_power
+from gateway.methods.comparison.conditions import find_mismatch, observe_conditions
+from gateway.methods.comparison.value import Baseline, Conditions, RestingWindow
+from gateway.methods.method import Context, Findings, Method
 from gateway.methods.morphology import Morphology
 from gateway.methods.systolic import Systolic
 from gateway.patient import Demographics

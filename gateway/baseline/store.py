@@ -6,10 +6,10 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from gateway.baseline.value import Baseline
+from gateway.disk.private_files import write_private
+from gateway.disk.sealed_json import DamagedError, read_sealed, write_sealed
 from gateway.errors import InputError
-from gateway.private_files import write_private
-from gateway.sealed_json import DamagedError, read_sealed, write_sealed
+from gateway.methods.comparison.value import Baseline
 
 FORMAT_VERSION = 1
 RECORD_ANEW = "Record a new one with `precordia baseline`."

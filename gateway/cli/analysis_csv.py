@@ -3,7 +3,7 @@
 import csv
 from typing import TextIO
 
-from gateway.analysis import ROW_FIELDS, Analysis
+from gateway.analysis.summary import ROW_FIELDS, Analysis
 
 
 def write_csv(analysis: Analysis, file: TextIO) -> None:

@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from gateway.analysis import Analysis
+from gateway.analysis.summary import Analysis
 from gateway.messages import wording
 from gateway.messages.estimates import Estimate, WindowEstimates
 from gateway.messages.reasons import explain

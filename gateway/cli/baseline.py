@@ -21,7 +21,7 @@ from gateway.errors import InputError
 
 if TYPE_CHECKING:
     from gateway.baseline.store import StoredBaseline
-    from gateway.baseline.value import Baseline
+    from gateway.methods.comparison.value import Baseline
     from gateway.sources.files import ReadOptions
 
 

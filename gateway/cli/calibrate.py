@@ -11,8 +11,8 @@ from gateway.cli.site import ConfigOption, PatientOption, StateOption, find_pati
 from gateway.errors import InputError
 
 if TYPE_CHECKING:
-    from gateway.calibration.points import Point, TimedFeatures
-    from gateway.calibration.references import Reference
+    from gateway.baseline.references import Reference
+    from gateway.inference.calibration import Point, TimedFeatures
     from gateway.sources.files import ReadOptions
 
 
@@ -38,8 +38,8 @@ def calibrate(
     read_options: "ReadOptions",
 ) -> None:
     """Add reference stroke volumes to the patient's calibration. With none, show it."""
-    from gateway.calibration import store
-    from gateway.calibration.references import Reference, read_references
+    from gateway.baseline import calibration as store
+    from gateway.baseline.references import Reference, read_references
     from gateway.service.control import notify
 
     if (table and now_ml is not None) or (recording and not table):
@@ -66,7 +66,7 @@ def calibrate(
 
 
 def _match(references: "list[Reference]", windows: "list[TimedFeatures]") -> "list[Point]":
-    from gateway.calibration.points import REACH_S, make_point
+    from gateway.inference.calibration import REACH_S, make_point
 
     points = [make_point(one.stroke_volume_ml, one.time_s, windows) for one in references]
     unmatched = f"no clean signal lies within {REACH_S} s"
@@ -85,7 +85,7 @@ def _match(references: "list[Reference]", windows: "list[TimedFeatures]") -> "li
 def _live_windows(state_dir: Path, patient: str) -> "list[TimedFeatures]":
     import msgspec
 
-    from gateway.calibration.points import TimedFeatures
+    from gateway.inference.calibration import TimedFeatures
     from gateway.service.control import send_command
 
     (reply,) = send_command(state_dir, "calibration-windows", patient)
@@ -93,7 +93,7 @@ def _live_windows(state_dir: Path, patient: str) -> "list[TimedFeatures]":
 
 
 def _file_windows(path: Path, options: "ReadOptions") -> "list[TimedFeatures]":
-    from gateway.calibration.points import TimedFeatures
+    from gateway.inference.calibration import TimedFeatures
     from gateway.methods.morphology import Morphology
     from gateway.pipeline import Pipeline
 

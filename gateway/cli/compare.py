@@ -23,7 +23,12 @@ def compare(
     read_options: "ReadOptions",
 ) -> None:
     """Give the DTW distance between two recordings' heart sounds or, without sound, their SCGs."""
-    from gateway.sounds.comparison import choose_cycle, find_scg_cycle, find_sound_cycle, measure_distance
+    from gateway.methods.sounds.comparison import (
+        choose_cycle,
+        find_scg_cycle,
+        find_sound_cycle,
+        measure_distance,
+    )
     from gateway.windows.withheld import WithheldError
 
     if read_options.companion:

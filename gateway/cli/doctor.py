@@ -10,9 +10,9 @@ _COLOURS = {"ok": "green", "note": "yellow", "FAIL": "red"}
 
 def doctor(config_file: ConfigOption = None, state: StateOption = None) -> None:
     """Check the machine, the sensor and the broker. Exits with 1 if anything needs mending."""
+    from gateway.cli.setup.doctor import examine
+    from gateway.cli.setup.sensors import printable
     from gateway.config import default_config_path
-    from gateway.setup.doctor import examine
-    from gateway.setup.sensors import printable
 
     quieten_libraries()
     failures = 0

@@ -11,7 +11,7 @@ from gateway.cli.analyze import analyze
 from gateway.cli.baseline import baseline
 from gateway.cli.calibrate import calibrate
 from gateway.cli.compare import compare
-from gateway.cli.demo import demo
+from gateway.cli.demo.command import demo
 from gateway.cli.doctor import doctor
 from gateway.cli.output import reporting_full_disk
 from gateway.cli.pair import pair

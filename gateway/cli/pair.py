@@ -33,9 +33,9 @@ def pair(
     seconds: SecondsOption = SCAN_S,
 ) -> None:
     """Bond with a sensor and write the configuration, asking for whatever is missing."""
+    from gateway.cli.setup.draft import Draft
+    from gateway.cli.setup.pairing import Wishes, pair_sensor
     from gateway.config import default_config_path
-    from gateway.setup.draft import Draft
-    from gateway.setup.pairing import Wishes, pair_sensor
 
     quieten_libraries()
     files = {"ca_file": ca_file, "password_file": password_file, "cert_file": cert_file, "key_file": key_file}

@@ -47,9 +47,9 @@ def run(
     read_options: "ReadOptions",
 ) -> None:
     """Publish estimates over MQTT, from the sensor or from a recording. Flags override the settings."""
-    from gateway.mqtt.broker import Broker
-    from gateway.mqtt.failures import RefusedError
-    from gateway.outbox.clock import Clock
+    from gateway.delivery.mqtt.broker import Broker
+    from gateway.delivery.mqtt.failures import RefusedError
+    from gateway.delivery.outbox.clock import Clock
     from gateway.service.assembly import serve
     from gateway.service.process import run_until_signalled
 

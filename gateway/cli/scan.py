@@ -27,9 +27,9 @@ def scan(config_file: ConfigOption = None, seconds: SecondsOption = SCAN_S) -> N
     """List the sensors in range, nearest first."""
     import asyncio
 
+    from gateway.cli.setup.draft import paired_address
+    from gateway.cli.setup.sensors import WAKE_IT, find_nearby
     from gateway.config import default_config_path
-    from gateway.setup.draft import paired_address
-    from gateway.setup.sensors import WAKE_IT, find_nearby
 
     quieten_libraries()
     paired = paired_address(config_file or default_config_path(), must_exist=config_file is not None)

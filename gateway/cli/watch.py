@@ -9,8 +9,8 @@ from gateway.errors import PrecordiaError
 
 def watch(config_file: ConfigOption = None, state: StateOption = None) -> None:
     """Show the running gateway's sensor, broker and latest estimates, until Ctrl-C."""
-    from gateway.setup.running import glances
-    from gateway.setup.view import show
+    from gateway.cli.setup.running import glances
+    from gateway.cli.setup.view import show
 
     views = glances(find_state_dir(config_file, state))
     first = next(views)

@@ -13,8 +13,8 @@ import msgspec
 from msgspec import Struct
 
 from gateway.config.tables import FORMAT_VERSION, Config
+from gateway.disk.decoding import read_text
 from gateway.errors import InputError
-from gateway.sources.files.decoding import read_text
 
 _QUOTED_OR_ODD_SPACE = re.compile(
     r"""(?P<quoted>"(?:\\.|[^"\\\n])*"|'[^'\n]*')|[\u00a0\u2000-\u200b\u202f\u3000]"""

@@ -1,4 +1,4 @@
-"""Model bundles, and running them with onnxruntime."""
+"""Model bundles, the features that they name, running and calibrating them, and the shipped models."""
 
 from gateway.inference.card import Card
 from gateway.inference.model import Model, Prediction

@@ -14,11 +14,12 @@ import msgspec
 from gateway.errors import InputError
 from gateway.inference.bundle import Bundle, BundleError, read_bundle, write_bundle
 from gateway.inference.card import Card
+from gateway.inference.features import FEATURES_VERSION, FeatureOptions
 from gateway.inference.model import Model
 
 log = logging.getLogger(__name__)
 
-SHIPPED = Path(__file__).resolve().parents[1] / "models"
+SHIPPED = Path(__file__).resolve().with_name("models")
 
 
 class Models:
@@ -87,10 +88,6 @@ def roll_back(name: str, state_dir: Path) -> Path:
 
 
 def _read_matching(folder: Path) -> Bundle:
-    # Imported here because the methods import this package.
-    from gateway.methods import FEATURES_VERSION
-    from gateway.methods.method import FeatureOptions
-
     bundle = read_bundle(folder)
     if bundle.card.features_version != FEATURES_VERSION:
         raise BundleError(

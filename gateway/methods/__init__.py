@@ -1,4 +1,5 @@
-"""The methods, one module each: from a window to features and estimates."""
+"""The methods, a module or a folder each: from a window to features and estimates."""
 
-# Raise this when a change alters any feature's value, so that gateways refuse models trained before it.
-FEATURES_VERSION = 1
+from gateway.inference.features import FEATURES_VERSION
+
+__all__ = ["FEATURES_VERSION"]

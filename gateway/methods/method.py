@@ -2,35 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Literal, Protocol
+from typing import Any, ClassVar, Protocol
 
 from msgspec.structs import replace
 from numpy.typing import NDArray
 
-from gateway.baseline.value import Baseline
-from gateway.calibration.points import Calibration
 from gateway.inference import Model, Models, Prediction
+from gateway.inference.calibration import Calibration
+from gateway.inference.features import FeatureOptions
 from gateway.messages.estimates import Estimate
 from gateway.messages.quantities import Quantity
 from gateway.messages.reasons import Reason
+from gateway.methods.comparison.value import Baseline
 from gateway.methods.exercise_tracker import ExerciseTracker
 from gateway.patient import Demographics
 from gateway.windows.window import Window
 from gateway.windows.withheld import WithheldError
 
 Features = Mapping[str, float | NDArray[Any]]
-AoRule = Literal["peak", "zero_crossing"]
-SoundRule = Literal["cycles", "paper"]
-
-
-@dataclass(frozen=True)
-class FeatureOptions:
-    """Choices that change features. A model's card records those that it was trained with."""
-
-    ao_rule: AoRule = "peak"
-    # Adds the features that only an ablation in training needs.
-    split_bands: bool = False
-    sound_rule: SoundRule = "cycles"
 
 
 @dataclass(frozen=True)

@@ -3,13 +3,13 @@
 from gateway.methods.activity import Activity
 from gateway.methods.breathing import Breathing
 from gateway.methods.cadence import Cadence
+from gateway.methods.comparison.pressure import Pressure
 from gateway.methods.exercise import Exercise
 from gateway.methods.heart_rate import HeartRate
 from gateway.methods.method import Method
 from gateway.methods.morphology import Morphology
 from gateway.methods.posture import Posture
-from gateway.methods.pressure import Pressure
-from gateway.methods.sounds import BreathSounds, HeartSounds, SoundRepeatability
+from gateway.methods.sounds.methods import BreathSounds, HeartSounds, SoundRepeatability
 from gateway.methods.systolic import Systolic
 
 METHODS: tuple[type[Method], ...] = (

@@ -8,8 +8,9 @@ from typing import ClassVar, cast
 import numpy as np
 
 from gateway.beats.fixed import Ints
+from gateway.inference.features import AoRule
 from gateway.messages.quantities import CARDIAC_OUTPUT, PEP, STROKE_VOLUME, VET, Quantity
-from gateway.methods.method import AoRule, Context, Findings, rescale
+from gateway.methods.method import Context, Findings, rescale
 from gateway.methods.valve_events import OpeningFinder, find_closure
 from gateway.samples import SCG_COUNTS_PER_MG
 from gateway.windows.systole import AveragedBeat, average_best_beats

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.beats.fixed import Ints, hold_ends, narrow, running_sum, spans
+from gateway.inference.features import AoRule
 from gateway.messages.reasons import Reason
-from gateway.methods.method import AoRule
 from gateway.windows.chest import DORSO_VENTRAL, Chest
 from gateway.windows.segments import average_beats, cut_beats
 from gateway.windows.systole import SOUND_BAND, AveragedBeat

@@ -11,11 +11,11 @@ from gateway.alerts.monitor import Change, Monitor
 from gateway.alerts.rules import Moment, Reading
 from gateway.alerts.store import AlertState, AlertStore, Unsent
 from gateway.config import Config
+from gateway.delivery.outbox.clock import Clock, Epoch
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.alerts import AlertMessage
 from gateway.messages.payloads import SCHEMA, BaselineReport, Origin, Problem
 from gateway.messages.topics import Topic
-from gateway.outbox.clock import Clock, Epoch
-from gateway.outbox.outbox import Outbox
 from gateway.service.feature import Feature, TimedWindow
 from gateway.sources.events import SensorStatus, SourceEvent
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 from gateway.alerts.store import AlertStore
 from gateway.config import Config
+from gateway.delivery.mqtt.broker import Broker
+from gateway.delivery.mqtt.publisher import Publisher
+from gateway.delivery.outbox.clock import Clock
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.errors import InputError
 from gateway.estimates import Estimator
 from gateway.inference import load_models
 from gateway.messages.payloads import Origin, Problem
-from gateway.mqtt.broker import Broker
-from gateway.mqtt.publisher import Publisher
-from gateway.outbox.clock import Clock
-from gateway.outbox.outbox import Outbox
 from gateway.service.alerts import Alerter
 from gateway.service.baseline import BaselineKeeper
 from gateway.service.calibration import Calibrator
@@ -27,8 +27,8 @@ from gateway.service.faults import Faults
 from gateway.service.feature import Feature
 from gateway.service.grounds import Grounds
 from gateway.service.memory import MemoryTrimmer
-from gateway.service.page import PatientPage
-from gateway.service.raw_signal import RawSignalKeeper
+from gateway.service.page.feature import PatientPage
+from gateway.service.raw_signal.feature import RawSignalKeeper
 from gateway.service.status import StatusKeeper
 from gateway.service.timekeeping import Timekeeper
 from gateway.service.watch import Watcher

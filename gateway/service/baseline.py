@@ -7,12 +7,12 @@ from pathlib import Path
 
 from gateway.baseline.builder import BaselineBuilder
 from gateway.baseline.store import RECORD_ANEW, StoredBaseline, load_baseline, save_baseline
+from gateway.delivery.outbox.clock import Clock
 from gateway.errors import InputError
 from gateway.estimates import Estimator
 from gateway.messages.payloads import Problem
 from gateway.messages.reasons import explain
 from gateway.methods import FEATURES_VERSION
-from gateway.outbox.clock import Clock
 from gateway.samples import MAX_SKEW_S
 from gateway.service.feature import Command, Feature, Progress
 from gateway.sources.events import SourceEvent, StreamStarted

@@ -6,13 +6,13 @@ from collections.abc import AsyncGenerator, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from gateway.calibration.points import TimedFeatures
-from gateway.calibration.store import load_calibration
+from gateway.baseline.calibration import load_calibration
+from gateway.delivery.outbox.clock import Clock
 from gateway.errors import InputError
 from gateway.estimates import Estimator
+from gateway.inference.calibration import TimedFeatures
 from gateway.messages.payloads import Problem
 from gateway.methods.morphology import SHAPE_FEATURES, Morphology
-from gateway.outbox.clock import Clock
 from gateway.samples import NS_PER_S
 from gateway.service.feature import Command, Feature, Progress, TimedWindow, as_data
 

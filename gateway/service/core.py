@@ -5,9 +5,9 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, aclosing, nullcontext
 from dataclasses import dataclass
 
+from gateway.delivery.outbox.clock import Clock
 from gateway.estimates import Estimator, WindowReport
 from gateway.methods.activity_history import LONG_GAP_S
-from gateway.outbox.clock import Clock
 from gateway.pipeline import Pipeline
 from gateway.samples import SampleBlock, SignalInfo
 from gateway.service.feature import Feature, TimedWindow

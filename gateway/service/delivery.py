@@ -5,9 +5,9 @@ import logging
 from collections.abc import Iterator
 from contextlib import suppress
 
+from gateway.delivery.mqtt.publisher import Publisher
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.payloads import Problem
-from gateway.mqtt.publisher import Publisher
-from gateway.outbox.outbox import Outbox
 from gateway.service.feature import Feature
 
 log = logging.getLogger(__name__)

@@ -2,10 +2,10 @@
 
 import uuid
 
+from gateway.delivery.outbox.clock import Clock
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.payloads import SCHEMA, EstimatesMessage, Origin
 from gateway.messages.topics import Topic
-from gateway.outbox.clock import Clock
-from gateway.outbox.outbox import Outbox
 from gateway.service.feature import Feature, TimedWindow
 
 

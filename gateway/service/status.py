@@ -5,9 +5,9 @@ import platform
 from collections.abc import Callable, Iterable, Iterator
 
 from gateway import __version__
+from gateway.delivery.outbox.clock import Clock
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.payloads import SCHEMA, OutboxReport, Problem, SensorReport, StatusMessage
-from gateway.outbox.clock import Clock
-from gateway.outbox.outbox import Outbox
 from gateway.samples import NS_PER_S, SampleBlock
 from gateway.service.feature import Feature, TimedWindow
 from gateway.service.grounds import Grounds

@@ -3,8 +3,8 @@
 import asyncio
 import logging
 
-from gateway.outbox.clock import Clock, Epoch
-from gateway.outbox.outbox import Outbox
+from gateway.delivery.outbox.clock import Clock, Epoch
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.samples import NS_PER_S
 from gateway.service.feature import Feature
 

@@ -5,10 +5,10 @@ from collections.abc import AsyncGenerator, Callable, Mapping
 
 import msgspec
 
+from gateway.delivery.mqtt.publisher import Publisher
+from gateway.delivery.outbox.clock import Clock
 from gateway.messages.estimates import WindowEstimates
 from gateway.messages.payloads import StatusMessage
-from gateway.mqtt.publisher import Publisher
-from gateway.outbox.clock import Clock
 from gateway.samples import NS_PER_S, SCG_COUNTS_PER_MG, SampleBlock, SignalInfo, Stream
 from gateway.service.feature import Command, Feature, Progress, TimedWindow, as_data
 from gateway.sources.events import SourceEvent, StreamEnded, StreamStarted

@@ -6,7 +6,7 @@ import os
 import socket
 from collections.abc import Mapping
 
-from gateway.outbox.clock import Clock
+from gateway.delivery.outbox.clock import Clock
 from gateway.samples import MAX_SKEW_S, NS_PER_S, SampleBlock, Stream
 from gateway.service.feature import Feature, TimedWindow
 from gateway.sources.events import SourceEvent, StreamStarted

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from gateway.messages.reasons import Reason
-from gateway.sounds.sound import Sound
 from gateway.windows.chest import Chest
+from gateway.windows.microphone import Microphone
 from gateway.windows.rhythm import Rhythm
 from gateway.windows.withheld import WithheldError
 
@@ -24,7 +24,7 @@ class Window:
     beats_ms: tuple[int, ...]
     rhythm: Rhythm
     chest: Chest | Reason
-    sound: Sound | Reason = Reason.NO_SOUND
+    microphone: Microphone | Reason = Reason.NO_SOUND
     last: bool = field(default=False, kw_only=True)
 
     @property
@@ -52,8 +52,8 @@ class Window:
             raise WithheldError(Reason.UNKNOWN_AXES)
         return chest
 
-    def need_sound(self) -> Sound:
-        if isinstance(self.sound, Reason):
-            raise WithheldError(self.sound)
-        self.sound.check()
-        return self.sound
+    def need_microphone(self) -> Microphone:
+        if isinstance(self.microphone, Reason):
+            raise WithheldError(self.microphone)
+        self.microphone.check()
+        return self.microphone

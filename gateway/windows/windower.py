@@ -10,10 +10,10 @@ from gateway.beats.resample import NS_PER_MS, Gridded, resample
 from gateway.errors import InputError
 from gateway.messages.reasons import Reason
 from gateway.samples import MAX_SKEW_S, NS_PER_S, SampleBlock, SignalInfo, Stream
-from gateway.sounds.sound import Sound
 from gateway.windows.buffer import StreamBuffer
 from gateway.windows.chest import Chest
 from gateway.windows.ecg_track import EcgTrack
+from gateway.windows.microphone import Microphone
 from gateway.windows.rhythm import Rhythm
 from gateway.windows.window import Window
 
@@ -96,16 +96,16 @@ class Windower:
             if isinstance(scg, Reason)
             else Chest(scg, self._rates_hz[Stream.SCG], span, rhythm, self._oriented)
         )
-        sound = self._sound(origin_ms, stop_ms, span)
+        microphone = self._microphone(origin_ms, stop_ms, span)
         for buffer in self._buffers.values():
             buffer.discard_before((end_ms - _BEFORE_MS - _KERNEL_MS) * NS_PER_MS)
-        return Window(start_ms, end_ms, origin_ms, beats_ms, rhythm, chest, sound)
+        return Window(start_ms, end_ms, origin_ms, beats_ms, rhythm, chest, microphone)
 
-    def _sound(self, start_ms: int, stop_ms: int, span: slice) -> Sound | Reason:
+    def _microphone(self, start_ms: int, stop_ms: int, span: slice) -> Microphone | Reason:
         samples = self._samples(Stream.SOUND, start_ms, stop_ms)
         if isinstance(samples, Reason):
             return samples
-        return Sound(samples, self._rates_hz[Stream.SOUND], start_ms, stop_ms, span)
+        return Microphone(samples, self._rates_hz[Stream.SOUND], start_ms, stop_ms, span)
 
     def _grid(self, stream: Stream, start_ms: int, stop_ms: int) -> Gridded | Reason:
         samples = self._samples(stream, start_ms, stop_ms)

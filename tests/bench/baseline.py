@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gateway.baseline.features import PAPER_FEATURES, SIGNED_FEATURES
+from gateway.methods.comparison.features import PAPER_FEATURES, SIGNED_FEATURES
 from tests.support import baselines
 from tests.support.signals import valve_patient, valve_patient_names
 

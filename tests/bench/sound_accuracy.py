@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 
-from gateway.sounds.comparison import choose_cycle, find_sound_cycle, measure_distance
+from gateway.methods.sounds.comparison import choose_cycle, find_sound_cycle, measure_distance
 from gateway.sources.files import from_arrays
 from gateway.windows.withheld import WithheldError
 from tests.support import sounds

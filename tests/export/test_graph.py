@@ -10,10 +10,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC, SVR
 
 from export.graph import ExportError, check_parity, convert, export_graph
-from gateway.baseline.features import PAPER_FEATURES, SIGNED_FEATURES
+from gateway.inference.features import FeatureOptions
 from gateway.inference.runtime import Session
+from gateway.methods.comparison.features import PAPER_FEATURES, SIGNED_FEATURES
 from gateway.methods.frame_features import FEATURES as FRAME_FEATURES
-from gateway.methods.method import FeatureOptions
 from gateway.methods.morphology import SHAPE_FEATURES
 from gateway.pipeline import Pipeline
 from gateway.sources.files import open_recording

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from firmware_iface.simulator import Scenario
-from gateway.analysis import collect_analysis
+from gateway.analysis.summary import collect_analysis
 from gateway.errors import InputError
 from gateway.estimates import Estimator
 from gateway.inference import load_models

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 
 from gateway.alerts.store import AlertStore
+from gateway.baseline.calibration import load_calibration
 from gateway.baseline.store import load_baseline
-from gateway.calibration.store import load_calibration
 from gateway.config import load_config
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.inference import load_models
-from gateway.outbox.outbox import Outbox
 from tests.support.messages import SetClock, assert_fits_schema, put, queued
 
 

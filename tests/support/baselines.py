@@ -6,9 +6,10 @@ import numpy as np
 
 from firmware_iface.simulator import pressure_change, sample_patients
 from gateway.baseline.builder import NoBaselineError, build_baseline
+from gateway.inference.features import FeatureOptions
 from gateway.messages.quantities import SCG_CHANGE
-from gateway.methods.method import Context, FeatureOptions, Findings
-from gateway.methods.pressure import Pressure
+from gateway.methods.comparison.pressure import Pressure
+from gateway.methods.method import Context, Findings
 from gateway.patient import Demographics
 from gateway.windows.windower import Windower
 from gateway.windows.withheld import WithheldError

@@ -4,7 +4,7 @@ import numpy as np
 import wfdb
 
 from firmware_iface.simulator import rest, sample_patients
-from gateway.methods.method import FeatureOptions
+from gateway.inference.features import FeatureOptions
 from tests.support.simulated import whole
 from training.cohorts.cohort import Cohort
 from training.extraction import Extracted

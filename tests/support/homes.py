@@ -13,7 +13,7 @@ import numpy as np
 
 from firmware_iface.simulator import rest
 from gateway.config import BrokerSettings, Config, PageSettings, PatientSettings
-from gateway.outbox.clock import Clock
+from gateway.delivery.outbox.clock import Clock
 from gateway.samples import (
     ECG_COUNTS_PER_MV,
     NS_PER_S,
@@ -134,7 +134,7 @@ def home(folder, broker, sensor=None, **page):
         broker=BrokerSettings(broker.url),
         page=PageSettings(**{"port": 0} | page),
     )
-    running, log = Home(config, broker, sensor or Puppet()), logging.getLogger("gateway.service.page")
+    running, log = Home(config, broker, sensor or Puppet()), logging.getLogger("gateway.service.page.feature")
     log.setLevel(logging.INFO)
     log.addHandler(running)
     running.start()

@@ -7,12 +7,12 @@ from contextlib import asynccontextmanager
 import jsonschema
 
 from gateway.config import Endpoint
+from gateway.delivery.mqtt.broker import Broker
+from gateway.delivery.mqtt.publisher import Publisher, Timing
+from gateway.delivery.outbox.clock import Clock, Epoch
 from gateway.messages.estimates import Estimate
 from gateway.messages.payloads import EstimatesMessage
 from gateway.messages.topics import Topic
-from gateway.mqtt.broker import Broker
-from gateway.mqtt.publisher import Publisher, Timing
-from gateway.outbox.clock import Clock, Epoch
 from gateway.samples import NS_PER_S
 from gateway.service.status import StatusKeeper
 from tests.support.mosquitto import HOST

@@ -8,7 +8,7 @@ import numpy as np
 import wfdb
 
 from firmware_iface.simulator import Population, Simulation, rest, sample_patients
-from gateway.analysis import collect_analysis
+from gateway.analysis.summary import collect_analysis
 from gateway.pipeline import Pipeline
 from gateway.sources.files import from_arrays
 from gateway.windows.windower import Windower

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import signal
 
 from firmware_iface.simulator import Population, Simulation, rest, sample_patients
-from gateway.analysis import collect_analysis
+from gateway.analysis.summary import collect_analysis
 from gateway.estimates import Estimator
-from gateway.methods.method import FeatureOptions
+from gateway.inference.features import FeatureOptions
 from gateway.pipeline import Pipeline
 from gateway.sources.files import ReadOptions, from_arrays, open_recording
 from tests.support.scoring import Score

@@ -5,7 +5,7 @@ import pytest
 
 from firmware_iface.simulator import sample_patients
 from gateway.errors import InputError
-from gateway.methods.method import FeatureOptions
+from gateway.inference.features import FeatureOptions
 from gateway.patient import Demographics
 from gateway.pipeline import Pipeline
 from gateway.sources.files import open_recording

@@ -13,10 +13,10 @@ from typing import Any, TypeVar
 
 import msgspec
 
+from gateway.disk.decoding import read_text
 from gateway.errors import InputError
 from gateway.patient import Demographics
 from gateway.sources.files import ReadOptions
-from gateway.sources.files.decoding import read_text
 from gateway.sources.files.table import Row, read_table
 from training.cohorts.cohort import Cohort, Visit
 from training.cohorts.references import CHANGES, DELTA_PAM, DELTA_PCWP, STROKE_VOLUME

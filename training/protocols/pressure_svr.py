@@ -14,8 +14,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVR, LinearSVR
 
-from gateway.baseline.features import PAPER_FEATURES, SIGNED_FEATURES
-from gateway.methods.pressure import Pressure
+from gateway.methods.comparison.features import PAPER_FEATURES, SIGNED_FEATURES
+from gateway.methods.comparison.pressure import Pressure
 from gateway.windows.chest import SIGNALS
 from training.baselines import standard_baselines
 from training.cohorts.references import DELTA_PAM, DELTA_PCWP, Reference

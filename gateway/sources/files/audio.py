@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.disk.decoding import file_size, open_binary, read_head
 from gateway.errors import InputError
 from gateway.sources.files import limits
-from gateway.sources.files.decoding import file_size, open_binary, read_head
 from gateway.sources.files.options import ReadOptions
 from gateway.sources.files.signals import Channel, Chunk, even_chunks, frame_spans
 

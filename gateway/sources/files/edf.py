@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.disk.decoding import decode_field, file_size, open_binary, read_head
 from gateway.errors import InputError
 from gateway.samples import NS_PER_S
 from gateway.sources.files import limits
-from gateway.sources.files.decoding import decode_field, file_size, open_binary, read_head
 from gateway.sources.files.options import ReadOptions
 from gateway.sources.files.packing import PACKINGS, Packing
 from gateway.sources.files.signals import Channel, Chunk, even_times_ns, frame_spans

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from gateway.disk.decoding import detect_encoding, read_head
 from gateway.errors import InputError
 from gateway.sources.files.audio import is_audio, open_audio
-from gateway.sources.files.decoding import detect_encoding, read_head
 from gateway.sources.files.edf import is_edf, open_edf
 from gateway.sources.files.options import ReadOptions
 from gateway.sources.files.signals import Signals

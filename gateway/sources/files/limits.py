@@ -8,8 +8,6 @@ MAX_RATE_HZ = 1_000_000
 # The longest ambulatory monitors are worn for 30 days.
 MAX_DURATION_S = 32 * 86_400
 MAX_LINE_CHARACTERS = 65_536
-# Headers, manifests and configuration files are read whole.
-MAX_SMALL_FILE_BYTES = 8 * 2**20
 
 
 def check_channel_count(name: str, count: int) -> None:

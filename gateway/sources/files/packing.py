@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.sources.files.decoding import open_binary
+from gateway.disk.decoding import open_binary
 
 Codes = NDArray[np.int32]
 

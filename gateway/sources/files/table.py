@@ -9,9 +9,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from gateway.disk.decoding import read_text
 from gateway.errors import InputError
 from gateway.sources.files import cells
-from gateway.sources.files.decoding import read_text
 
 # The header is looked for this far down, and the delimiter judged from as many rows.
 _HEAD_ROWS = 100

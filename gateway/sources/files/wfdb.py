@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from gateway.disk.decoding import read_text
 from gateway.errors import InputError
 from gateway.sources.files import limits
 from gateway.sources.files.channels import names_an_accelerometer
-from gateway.sources.files.decoding import read_text
 from gateway.sources.files.options import ReadOptions
 from gateway.sources.files.signals import Channel, Chunk, even_times_ns, frame_spans
 from gateway.sources.files.wfdb_header import Header, SignalLine, read_header

@@ -8,9 +8,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from gateway.disk.decoding import read_text
 from gateway.errors import InputError
 from gateway.sources.files import limits
-from gateway.sources.files.decoding import read_text
 
 # The format's own default, for a gain that is absent or zero.
 _DEFAULT_GAIN = 200.0

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.disk.decoding import file_size
 from gateway.errors import InputError
 from gateway.sources.files.audio import count_frames, open_sound
-from gateway.sources.files.decoding import file_size
 from gateway.sources.files.packing import PACKINGS, Codes
 from gateway.sources.files.signals import CHUNK_SAMPLES
 from gateway.sources.files.wfdb_header import Header, SignalLine

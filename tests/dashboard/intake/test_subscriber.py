@@ -10,7 +10,7 @@ from dashboard.intake.subscriber import Subscriber
 from dashboard.store import tables
 from dashboard.store.database import Database
 from dashboard.times import DAY_MS, HOUR_MS, now_ms
-from gateway.demo.broker import embedded_broker
+from gateway.cli.demo.broker import embedded_broker
 from tests.support.certificates import Authority
 from tests.support.clinic import alert, count, dropped, publish, status, store, window, words
 from tests.support.gateways import running

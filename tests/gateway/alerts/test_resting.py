@@ -6,9 +6,9 @@ import pytest
 from sklearn.linear_model import LinearRegression
 
 from gateway.alerts.resting import resting_estimates
-from gateway.calibration.points import Calibration, Point
 from gateway.estimates import Estimator
 from gateway.inference import Models
+from gateway.inference.calibration import Calibration, Point
 from gateway.inference.model import Model
 from tests.support.baselines import baseline_of
 from tests.support.bundles import bundle_of, line_bundle, make_variant, training_rows

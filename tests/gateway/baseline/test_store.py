@@ -5,8 +5,8 @@ import pytest
 from msgspec.structs import replace
 
 from gateway.baseline.store import load_baseline, save_baseline
+from gateway.disk.sealed_json import DamagedError
 from gateway.errors import InputError
-from gateway.sealed_json import DamagedError
 from tests.support.needs import ROOT
 
 VERSION_1 = ROOT / "tests" / "stored" / "v1"

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.analysis import Analysis, collect_analysis
+from gateway.analysis.summary import Analysis, collect_analysis
 from gateway.cli.analysis_csv import write_csv
 from gateway.cli.analysis_tables import print_analysis
 from gateway.estimates import WindowReport

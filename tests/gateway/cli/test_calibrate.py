@@ -8,7 +8,7 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from firmware_iface.simulator import rest
-from gateway.calibration.store import load_calibration, save_calibration
+from gateway.baseline.calibration import load_calibration, save_calibration
 from gateway.estimates import Estimator
 from gateway.inference import load_models, store
 from gateway.inference.bundle import write_bundle

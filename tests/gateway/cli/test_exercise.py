@@ -4,9 +4,9 @@ import json
 
 import pytest
 
+from gateway.cli.setup.running import glances
 from gateway.inference.bundle import write_bundle
 from gateway.inference.store import install
-from gateway.setup.running import glances
 from tests.support.exertion import exercise_bundles, treadmill
 from tests.support.gateways import precordia, running
 from tests.support.messages import assert_fits_schema

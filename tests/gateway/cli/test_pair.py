@@ -11,7 +11,7 @@ import pexpect
 import pytest
 
 from gateway.config import load_config
-from gateway.mqtt.broker import Broker
+from gateway.delivery.mqtt.broker import Broker
 from tests.support import gateways
 from tests.support.bluez import Bluez, private_bus
 from tests.support.certificates import Authority

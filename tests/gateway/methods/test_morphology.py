@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gateway.estimates import Estimator
-from gateway.methods.method import FeatureOptions
+from gateway.inference.features import FeatureOptions
 from gateway.methods.morphology import SHAPE_FEATURES, describe_beat
 from gateway.samples import SCG_COUNTS_PER_MG
 from tests.support.signals import valve_patient

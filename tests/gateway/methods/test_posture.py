@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from firmware_iface.simulator.patient import Placement
-from gateway.analysis import collect_analysis
+from gateway.analysis.summary import collect_analysis
 from gateway.pipeline import Pipeline
 from tests.support.exertion import PATIENT, held, walking, without_ecg
 from tests.support.signals import outcomes, valve_patient

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from firmware_iface.simulator import Simulation, rest, sample_patients
-from gateway.analysis import collect_analysis
+from gateway.analysis.summary import collect_analysis
 from gateway.baseline.builder import build_baseline
 from gateway.estimates import Estimator
 from gateway.inference import load_models

@@ -4,7 +4,7 @@ import pytest
 from firmware_iface.simulator import Course, Scenario
 from gateway.estimates import Estimator
 from gateway.inference import load_models
-from gateway.methods.method import FeatureOptions
+from gateway.inference.features import FeatureOptions
 from gateway.patient import Demographics
 from tests.support.signals import marked_pep_ms, outcomes, simulate, valve_patient, valve_patient_names
 

@@ -12,12 +12,12 @@ from gateway.alerts.store import AlertStore
 from gateway.baseline.builder import build_baseline
 from gateway.baseline.store import StoredBaseline, save_baseline
 from gateway.config import AlertSettings, BrokerSettings, Config, PatientSettings
+from gateway.delivery.outbox.outbox import Outbox
+from gateway.delivery.outbox.store import Store
 from gateway.estimates import WindowReport
 from gateway.inference.bundle import write_bundle
 from gateway.inference.store import install
 from gateway.messages.estimates import WindowEstimates
-from gateway.outbox.outbox import Outbox
-from gateway.outbox.store import Store
 from gateway.samples import NS_PER_S, SignalInfo
 from gateway.service.alerts import Alerter
 from gateway.service.assembly import Feed, serve

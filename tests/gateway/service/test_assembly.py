@@ -9,9 +9,9 @@ from firmware_iface.simulator import Simulation, rest, sample_patients
 from gateway.alerts.monitor import Monitor, Track
 from gateway.alerts.store import AlertState, AlertStore
 from gateway.config import BrokerSettings, Config, ModelSettings, PatientSettings
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.errors import InputError
 from gateway.methods.morphology import Morphology
-from gateway.outbox.outbox import Outbox
 from gateway.service import assembly
 from gateway.service.assembly import Feed, serve
 from gateway.sources.events import SensorStatus

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gateway.mqtt.publisher import Publisher
-from gateway.outbox.outbox import Outbox
+from gateway.delivery.mqtt.publisher import Publisher
+from gateway.delivery.outbox.outbox import Outbox
 from gateway.samples import NS_PER_S, SampleBlock, Stream
 from gateway.service.status import StatusKeeper
 from gateway.sources.events import SensorStatus

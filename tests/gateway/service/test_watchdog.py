@@ -8,8 +8,8 @@ from contextlib import asynccontextmanager, suppress
 import numpy as np
 import pytest
 
+from gateway.delivery.outbox.clock import Clock
 from gateway.estimates import Estimator
-from gateway.outbox.clock import Clock
 from gateway.pipeline import Pipeline
 from gateway.samples import NS_PER_S, SampleBlock, SignalInfo, Stream
 from gateway.service.core import Gateway

@@ -11,7 +11,7 @@ import pytest
 from firmware_iface.simulator import pressure_change, sample_patients
 from gateway.errors import InputError
 from gateway.inference.bundle import read_bundle
-from gateway.methods.method import FeatureOptions
+from gateway.inference.features import FeatureOptions
 from gateway.patient import Demographics
 from tests.support.needs import dataset
 from tests.support.simulated import whole

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gateway.methods.method import FeatureOptions
+from gateway.inference.features import FeatureOptions
 from training.cohorts.cohort import Cohort, Visit
 from training.cohorts.series import Readings
 from training.cohorts.simulated import draw_cohort

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from gateway.methods.method import FeatureOptions
+from gateway.inference.features import FeatureOptions
 from gateway.patient import Demographics
 from training.cohorts.cohort import Cohort, Visit
 from training.extraction import Extracted, WindowFeatures

@@ -5,8 +5,8 @@ import pytest
 
 from gateway.errors import InputError
 from gateway.inference.bundle import read_bundle
+from gateway.inference.features import FeatureOptions
 from gateway.inference.store import SHIPPED
-from gateway.methods.method import FeatureOptions
 from tests.support.needs import dataset
 from training.baselines import standard_baselines
 from training.cohorts.kinds import open_cohort

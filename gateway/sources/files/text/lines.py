@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from gateway.disk.decoding import file_size, open_binary
 from gateway.errors import InputError
 from gateway.sources.files import limits
-from gateway.sources.files.decoding import file_size, open_binary
 
 # Tens of thousands of rows: enough to measure a clock by, and some tens of megabytes once split.
 _BATCH_CHARACTERS = 2**20

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.disk.decoding import detect_encoding, read_head
 from gateway.errors import InputError
 from gateway.sources.files import cells, limits
-from gateway.sources.files.decoding import detect_encoding, read_head
 from gateway.sources.files.options import ReadOptions
 from gateway.sources.files.signals import Channel
 from gateway.sources.files.text import clock

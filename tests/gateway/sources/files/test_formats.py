@@ -11,7 +11,7 @@ import soundfile
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.analysis import collect_analysis
+from gateway.analysis.summary import collect_analysis
 from gateway.errors import InputError
 from gateway.pipeline import Pipeline
 from gateway.sources.files import ReadOptions, open_recording

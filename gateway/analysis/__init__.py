@@ -1,0 +1,1 @@
+"""Whole recordings: their summary, and the report that shows it."""

@@ -1,0 +1,137 @@
+"""The report's plots, as data URIs. Meaning is carried by shape and words as well as by colour."""
+
+import base64
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from gateway.analysis.report.beats import ShownBeat
+from gateway.analysis.report.strips import Strip, Trace
+from gateway.analysis.summary import Analysis
+from gateway.messages import wording
+from gateway.messages.estimates import WindowEstimates
+from gateway.messages.quantities import PEP, VET
+from gateway.samples import Stream
+
+_INK, _BLUE, _ORANGE, _PURPLE, _GREY = "#1c2329", "#1f5f8b", "#b4531a", "#8a3fa0", "#d9dee2"
+_DPI = 130
+_TRACE_LABELS = {Stream.ECG: "ECG (mV)", Stream.SCG: "Dorso-ventral\nSCG (mg)", Stream.SOUND: "Sound"}
+_TIME_UNITS = (("Seconds", 1, 180), ("Minutes", 60, 3 * 3600), ("Hours", 3600, np.inf))
+# Beyond this many windows, markers would merge into a smear.
+_MOST_MARKERS = 130
+
+
+def plot_strip(strip: Strip, analysis: Analysis) -> str:
+    figure, rows = _figure(11, 0.5 + 1.3 * len(strip.traces), len(strip.traces))
+    for axes, (stream, trace) in zip(rows, strip.traces.items(), strict=True):
+        axes.plot(trace.times_s, trace.values, color=_INK, linewidth=0.6)
+        axes.set(ylabel=_TRACE_LABELS[stream], xlim=(strip.start_s, strip.end_s))
+        if stream is Stream.ECG:
+            _mark(axes, trace, analysis.beats_s, "R peak", "o", _ORANGE)
+        elif stream is Stream.SOUND:
+            _mark(axes, trace, analysis.s1_s, "S1", "o", _ORANGE)
+            _mark(axes, trace, analysis.s2_s, "S2", "s", _BLUE)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), ncols=2, frameon=False, borderpad=0)
+    rows[-1].set_xlabel("Seconds from the start")
+    return _to_uri(figure)
+
+
+def plot_beats(chosen: ShownBeat, window: WindowEstimates, beats: Mapping[float, ShownBeat]) -> str:
+    """One window's averaged beat with its valve events, over those of the other windows."""
+    figure, rows = _figure(11, 4.2, 1 if chosen.sound_db is None else 2)
+    for beat in (*beats.values(), chosen):
+        colour, width = (_BLUE, 2.0) if beat is chosen else (_GREY, 0.8)
+        for axes, values in zip(rows, (beat.motion_mg, beat.sound_db), strict=False):
+            axes.plot([] if values is None else values, color=colour, linewidth=width)
+    event_ms = 0.0
+    for name, quantity in (("AO", PEP), ("AC", VET)):
+        if not isinstance(span_ms := window.estimates[quantity.name].value, float):
+            break
+        event_ms += span_ms
+        for axes in rows:
+            axes.axvline(event_ms, color=_ORANGE, linestyle="--", linewidth=1.2)
+        rows[0].text(
+            event_ms, 1.02, f"{name} {event_ms:.0f} ms", transform=rows[0].get_xaxis_transform(), ha="center"
+        )
+    for axes, label in zip(
+        rows, ("Dorso-ventral SCG,\n0.8–30 Hz (mg)", "Energy,\n30–125 Hz (dB)"), strict=False
+    ):
+        axes.set(ylabel=label, xlim=(0, len(chosen.motion_mg)))
+    rows[-1].set_xlabel("Milliseconds from the R peak")
+    return _to_uri(figure)
+
+
+def plot_trend(name: str, windows: Sequence[WindowEstimates]) -> str:
+    figure, (axes,) = _figure(5.4, 2.1)
+    unit, unit_s = next((unit, unit_s) for unit, unit_s, most_s in _TIME_UNITS if windows[-1].end_s <= most_s)
+    edges = np.array([window.start_s for window in windows] + [windows[-1].end_s]) / unit_s
+    estimates = [window.estimates[name] for window in windows]
+    simulated = any(estimate.evidence == "simulated" for estimate in estimates)
+    colour = _PURPLE if simulated else _BLUE
+
+    words = sorted({estimate.value for estimate in estimates if isinstance(estimate.value, str)})
+    if words:
+        axes.set_yticks(range(len(words)), words, parse_math=False)
+        axes.set_ylim(-0.5, len(words) - 0.5)
+    values = np.array(
+        [words.index(e.value) if isinstance(e.value, str) else e.value for e in estimates], float
+    )
+    low, high = np.array([(estimate.low, estimate.high) for estimate in estimates], float).T
+
+    band: dict[str, Any] = {"linewidth": 0, "rasterized": True}
+    missing = np.where(np.isnan(values), 1.0, np.nan).repeat(2)
+    steps = edges.repeat(2)[1:-1]
+    axes.fill_between(steps, 0, missing, color=_GREY, alpha=0.6, transform=axes.get_xaxis_transform(), **band)
+    axes.fill_between(
+        steps, low.repeat(2), high.repeat(2), facecolor=colour, alpha=0.18, hatch="///" * simulated, **band
+    )
+    axes.plot(
+        (edges[:-1] + edges[1:]) / 2,
+        values,
+        color=colour,
+        linestyle="" if words else ":" if simulated else "-",
+        linewidth=1.2,
+        marker="x" if simulated else "o",
+        markersize=4 if len(windows) <= _MOST_MARKERS else 1,
+    )
+    if not words:
+        _widen(axes, values)
+    axes.set(xlabel=f"{unit} from the start", xlim=(edges[0], edges[-1]))
+    axes.set_ylabel(wording.describe_unit(estimates[0].unit))
+    return _to_uri(figure)
+
+
+def _widen(axes: Axes, values: NDArray[np.float64]) -> None:
+    """An axis fitted to a steady value would make its last digit look like a trend."""
+    middle = float(np.nanmedian(values))
+    margin = max(0.15 * abs(middle), 0.5)
+    bottom, top = axes.get_ylim()
+    floor = -margin / 10 if np.nanmin(values) >= 0 else -np.inf
+    axes.set_ylim(min(bottom, max(middle - margin, floor)), max(top, middle + margin))
+
+
+def _mark(axes: Axes, trace: Trace, times_s: Sequence[float], label: str, marker: str, colour: str) -> None:
+    shown_s = [time_s for time_s in times_s if trace.times_s[0] <= time_s <= trace.times_s[-1]]
+    if shown_s:
+        heights = np.interp(shown_s, trace.times_s, trace.values)
+        axes.plot(shown_s, heights, marker, color=colour, markerfacecolor="none", markersize=7, label=label)
+
+
+def _figure(width: float, height: float, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    figure = Figure(figsize=(width, height), layout="constrained")
+    all_axes = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
+    for axes in all_axes:
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure, all_axes
+
+
+def _to_uri(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -1,0 +1,117 @@
+"""Starts the demo's parts in order, and clears them away."""
+
+import asyncio
+import signal
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from gateway.cli.demo.broker import embedded_broker
+from gateway.cli.demo.client import Publish, mqtt_client
+from gateway.cli.demo.clinic import Dashboard, DashboardFailedError
+from gateway.cli.demo.display import Display
+from gateway.cli.demo.history import History, order_the_past
+from gateway.cli.demo.ports import reserved_endpoint
+from gateway.cli.demo.ward import Case, admit_patients
+from gateway.config import BrokerSettings, Config, Endpoint, PageSettings
+from gateway.delivery.mqtt.broker import Broker
+from gateway.delivery.outbox.clock import Clock, Epoch
+from gateway.errors import PrecordiaError
+from gateway.messages.wording import NOT_A_DEVICE
+from gateway.service.assembly import Feed, serve
+from gateway.sources.replay import PacedSource
+
+
+class _SharedClock(Clock):
+    """The gateways and the dashboard read the same clock, so they agree even if no time server has set it."""
+
+    def epoch(self) -> Epoch:
+        return replace(super().epoch(), synchronised=True)
+
+
+async def run_demo(stop: asyncio.Event, seconds: float | None) -> None:
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGHUP, stop.set)  # The terminal was closed.
+    if seconds is not None:
+        loop.call_later(seconds, stop.set)
+    with tempfile.TemporaryDirectory(prefix="precordia-demo-") as folder:
+        async with embedded_broker() as broker:
+            ward = asyncio.create_task(_run_ward(Path(folder), broker))
+            ward.add_done_callback(lambda _: stop.set())
+            await stop.wait()
+            ward.cancel()
+            try:
+                with suppress(asyncio.CancelledError):
+                    await ward
+            except* PrecordiaError as errors:
+                raise errors.exceptions[0] from None
+
+
+async def _run_ward(folder: Path, broker: Broker) -> None:
+    """Until cancelled."""
+    ward, now = admit_patients(), datetime.now(UTC)
+    history, stable, patients = History(folder, now), ward.stable, [case.id for case in ward.cases]
+    _say(f"Starting a ward of four SIMULATED patients. {NOT_A_DEVICE}")
+    _say(f"Estimates show here as they reach a subscriber at mqtt://{broker.endpoint}. Ctrl-C stops.\n")
+    async with (
+        mqtt_client(broker.endpoint, patients, Display(now).show) as publish,
+        AsyncExitStack() as servers,
+        asyncio.TaskGroup() as tasks,
+    ):
+        opening = tasks.create_task(_open_dashboard(servers, folder, broker.endpoint, patients))
+        await history.record_baseline(stable)
+        [first] = [window async for window in history.relive(stable, ward.first_sitting)]
+        await publish(stable.id, first)
+        for case in ward.cases:
+            if case is not stable:
+                await history.record_baseline(case)
+        # The broker keeps nothing for the dashboard until it has subscribed, so all else waits for that.
+        address = await opening
+        page = servers.enter_context(reserved_endpoint())
+        for case in ward.cases:
+            tasks.create_task(_run_gateway(case, folder, broker, page if case is stable else None))
+        if address:
+            print(f"\nOpen the ward:  {address}", flush=True)
+        _say(f"\nThe page that {stable.id} sees at home: http://{page}/\n")
+        if address:
+            await publish(stable.id, first)
+            await _fill_in(history, ward.cases, publish)
+
+
+async def _fill_in(history: History, cases: Sequence[Case], publish: Publish) -> None:
+    for case, sitting in order_the_past(cases):
+        async for window in history.relive(case, sitting):
+            await publish(case.id, window)
+    _say("The week's history is in, and the ward stays live.")
+
+
+async def _open_dashboard(
+    stack: AsyncExitStack, folder: Path, broker: Endpoint, patients: list[str]
+) -> str | None:
+    try:
+        return await stack.enter_async_context(Dashboard(folder).serving(broker, patients))
+    except DashboardFailedError as error:
+        _say(f"\nThe ward shows in this terminal only, as {error}")
+        return None
+
+
+async def _run_gateway(case: Case, folder: Path, broker: Broker, page: Endpoint | None) -> None:
+    if head_start_s := -case.live.start_s:
+        feed = Feed(PacedSource(case.wear_patch(case.live), 1, head_start_s), "simulator", head_start_s)
+    else:
+        feed = Feed(case.wear_patch(case.live, speed=1), "simulator")
+    config = Config(
+        state_dir=folder / case.id,
+        patient=case.settings,
+        broker=BrokerSettings(f"mqtt://{broker.endpoint}"),
+        page=PageSettings(host=page.host, port=page.port) if page else None,
+    )
+    await serve(config, feed, broker, asyncio.Event(), _SharedClock())
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)

@@ -1,0 +1,1 @@
+"""From a message to the clinic: the outbox on disk, and MQTT."""

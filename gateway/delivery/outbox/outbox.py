@@ -1,0 +1,224 @@
+"""The queue between the gateway and its broker, which goes on working when its disk does not."""
+
+import fcntl
+import logging
+import os
+from collections.abc import Callable, Collection, Iterator
+from contextlib import closing, contextmanager
+from itertools import islice
+from pathlib import Path
+
+import msgspec
+
+from gateway.delivery.outbox.clock import Epoch
+from gateway.delivery.outbox.entry import Entry
+from gateway.delivery.outbox.store import DATABASE_ERRORS, Store, is_damage, remove_database
+from gateway.errors import InputError
+from gateway.messages.payloads import Envelope, Origin, Problem
+
+log = logging.getLogger(__name__)
+
+# 30 days of 30 s windows are 86,400 messages; the rest is room for short windows and other topics.
+# The cap is a count and not an age, so that a clock that jumps cannot empty the outbox.
+CAPACITY = 100_000
+# While the disk fails: a day of windows, in about 6 MB.
+MEMORY_CAPACITY = 2_880
+
+
+class Outbox:
+    """Messages in order, each kept until it is acknowledged. One gateway at a time can open it.
+
+    What the disk refuses waits in memory, is sent from there, and is written as soon as the disk allows.
+    """
+
+    def __init__(
+        self, state_dir: Path, *, capacity: int = CAPACITY, memory_capacity: int = MEMORY_CAPACITY
+    ) -> None:
+        self.on_put: Callable[[], None] = lambda: None
+        folder = state_dir / "outbox"
+        self._path = folder / "outbox.sqlite3"
+        self._damaged_path = folder / "damaged.sqlite3"
+        self._capacity = capacity
+        self._memory_capacity = memory_capacity
+        self._store: Store | None = None
+        self._disk_error: str | None = None
+        self._overflowed = False
+        # What the file does not know yet.
+        self._unsaved: dict[str, Entry] = {}
+        self._undeleted: set[str] = set()
+        self._uncounted_drops = 0
+        self._unapplied_epoch: Epoch | None = None
+        # Every row up to this position is in `_undeleted`, and need not be read again.
+        self._acknowledged_to = 0
+        self._lock = _claim(folder)
+        try:
+            self._save()
+        except BaseException:
+            os.close(self._lock)
+            raise
+
+    def close(self) -> None:
+        self._save()
+        if self._unsaved:
+            log.error("%d messages were neither sent nor saved, and are lost.", len(self._unsaved))
+        self._close_store()
+        os.close(self._lock)
+
+    @property
+    def backlog(self) -> int:
+        stored = self._store.count - len(self._undeleted) if self._store else 0
+        return max(stored, 0) + len(self._unsaved)
+
+    @property
+    def dropped(self) -> int:
+        """How many messages were ever given up for lack of room."""
+        return (self._store.dropped if self._store else 0) + self._uncounted_drops
+
+    def problems(self) -> Iterator[Problem]:
+        if self._disk_error:
+            yield Problem(
+                "outbox_disk",
+                f"The outbox cannot be written ({self._disk_error}), so a restart would lose what is unsent. "
+                "Free some space, or replace the disk.",
+            )
+        if self._overflowed:
+            yield Problem("outbox_overflow", "The outbox was full, and its oldest messages were dropped.")
+        if self._damaged_path.exists():
+            yield Problem(
+                "outbox_damaged",
+                "The outbox was damaged and has been rebuilt; messages that could not be read are lost. "
+                "Check the disk, then delete outbox/damaged.sqlite3 in the state directory.",
+            )
+
+    def put(self, topic: str, message: Envelope, *, uptime_ns: int, boot_id: str) -> None:
+        """Queue a message whose `time` is the given uptime of the given boot."""
+        unsynchronised_boot = None if message.time_synchronised else boot_id
+        entry = Entry(message.id, topic, msgspec.json.encode(message), uptime_ns, unsynchronised_boot)
+        self._unsaved[entry.id] = entry
+        self._save()
+        if len(self._unsaved) > self._memory_capacity:
+            del self._unsaved[next(iter(self._unsaved))]
+            self._uncounted_drops += 1
+            self._overflowed = True
+        self.on_put()
+
+    def oldest(self, limit: int, except_topics: Collection[str] = ()) -> list[Entry]:
+        entries: list[Entry] = []
+        with self._surviving():
+            entries = list(islice(self._stored(limit, except_topics), limit))
+        waiting = (entry for entry in self._unsaved.values() if entry.topic not in except_topics)
+        entries += islice(waiting, limit - len(entries))
+        epoch = self._unapplied_epoch
+        return [entry.restamped(epoch) for entry in entries] if epoch else entries
+
+    def count_stored(self, topics: Collection[str]) -> int:
+        with self._surviving():
+            return self._store.count_on(topics) if self._store else 0
+        return 0
+
+    def holds_stored(self, origin: Origin) -> bool:
+        """Whether the file has an unsent message of this origin."""
+        with self._surviving():
+            return self._store is not None and self._store.holds(f'"origin":"{origin}"'.encode())
+        return False
+
+    def acknowledge(self, ids: Collection[str]) -> None:
+        self._undeleted.update(i for i in ids if self._unsaved.pop(i, None) is None)
+        # A failing disk is tried again with each new message, not with each of a backlog's acknowledgements.
+        if self._disk_error is None:
+            self._save()
+        if not self.backlog:
+            self._overflowed = False
+
+    def correct_times(self, epoch: Epoch) -> None:
+        """Restamp the messages of this boot that were made before the clock was synchronised."""
+        self._unsaved = {key: entry.restamped(epoch) for key, entry in self._unsaved.items()}
+        self._unapplied_epoch = epoch
+        self._save()
+
+    def _stored(self, batch: int, except_topics: Collection[str]) -> Iterator[Entry]:
+        after, all_acknowledged = self._acknowledged_to, not except_topics
+        while self._store and (rows := self._store.read(after, batch, except_topics)):
+            for after, entry in rows:
+                if entry.id not in self._undeleted:
+                    all_acknowledged = False
+                    yield entry
+                elif all_acknowledged:
+                    self._acknowledged_to = after
+
+    def _save(self) -> None:
+        """Bring the file up to date. Deletions go first, since they make room."""
+        for _ in range(2):  # After damage, the second round writes to the rebuilt file.
+            with self._surviving():
+                self._store = self._store or Store(self._path)
+                self._write(self._store)
+                self._disk_error = None
+                return
+
+    def _write(self, store: Store) -> None:
+        if self._undeleted:
+            store.delete(self._undeleted)
+            self._undeleted.clear()
+            self._acknowledged_to = 0
+        if self._unsaved or self._uncounted_drops:
+            store.append(self._unsaved.values(), dropped=self._uncounted_drops)
+            self._unsaved.clear()
+            self._uncounted_drops = 0
+        if store.count > self._capacity:
+            store.drop_oldest(store.count - self._capacity)
+            self._overflowed = True
+        if self._unapplied_epoch:
+            store.restamp(self._unapplied_epoch)
+            self._unapplied_epoch = None
+
+    @contextmanager
+    def _surviving(self) -> Iterator[None]:
+        try:
+            try:
+                yield
+            except DATABASE_ERRORS as error:
+                if not is_damage(error):
+                    raise
+                self._rebuild()
+        except (OSError, *DATABASE_ERRORS) as error:
+            self._disk_error = getattr(error, "strerror", None) or str(error)
+
+    def _rebuild(self) -> None:
+        """Replace a damaged file by what can be read of it, and keep it aside as evidence."""
+        self._close_store()
+        rebuilt = self._path.with_name("rebuilt.sqlite3")
+        remove_database(rebuilt)
+        with closing(Store(rebuilt)) as store:
+            store.salvage(self._path, span=2 * self._capacity)
+        self._path.replace(self._damaged_path)
+        remove_database(self._path)
+        rebuilt.replace(self._path)
+        self._store = Store(self._path)
+        self._acknowledged_to = 0
+
+    def _close_store(self) -> None:
+        if self._store:
+            self._store.close()
+            self._store = None
+
+
+def _claim(folder: Path) -> int:
+    """Make the folder private and lock it. The kernel frees the lock however the process ends."""
+    try:
+        folder.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700, exist_ok=True)
+        if folder.stat().st_mode & 0o077:
+            folder.chmod(0o700)
+        descriptor = os.open(folder, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep state in {folder.parent}: {error.strerror}. Choose a directory that you can write."
+        ) from error
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(descriptor)
+        raise InputError(
+            f"Another gateway is using {folder.parent}. Stop it, or give this one its own state directory."
+        ) from None
+    return descriptor

@@ -1,0 +1,1 @@
+"""Comparing the present beat with the patient's baseline. See docs/baseline.md."""
