@@ -76,10 +76,23 @@ build_release() {
     "$release/bin/python" -I -m pip install --quiet --disable-pip-version-check --no-cache-dir \
         --only-binary :all: "$1"
     "$release/bin/python" -I -c 'import gateway.service.assembly, gateway.sources.ble'
-    "$release/bin/precordia" models --state "$release/no-state" >/dev/null
     cp "$here/systemd/precordia.service" "$here/wrapper.sh" "$release"
     # The power may go at any moment, and `current` must never name files that are not on the card yet.
     "$bin/sync" --file-system "$release"
+}
+
+# As the gateway's user, on the home's own configuration and a private copy of its state.
+try_release() {
+    local trial=(doctor --stored) said
+    # The first release has no such trial.
+    [[ $("$release/bin/precordia" doctor --help) == *stored* ]] || trial=(models)
+    # /tmp may be in memory, and a full outbox is larger than that.
+    said=$(cd / && HOME=$state XDG_CONFIG_HOME=$root/etc XDG_STATE_HOME=$root/var/lib TMPDIR=$root/var/tmp \
+        "$bin/setpriv" --reuid precordia --regid precordia --init-groups --no-new-privs -- \
+        "$release/bin/precordia" "${trial[@]}") || {
+        printf '%s\n' "$said" >&2
+        return 1
+    }
 }
 
 put_file() {
@@ -132,6 +145,7 @@ install_from() {
     trap undo EXIT
     trap 'exit 1' INT TERM HUP
     build_release "$source"
+    try_release
     if is_running; then was_running=true; fi
     switch_to "$release"
     # An upgrade leaves a gateway that was stopped or disabled as it is.

@@ -1,11 +1,9 @@
 """A protocol's findings to a bundle, with a card that says what they do and do not show."""
 
-from dataclasses import asdict
-
 from export.variant import export_variant, guard_limits, software_versions
 from gateway.inference.bundle import Bundle
 from gateway.inference.card import Card, Variant
-from gateway.methods import FEATURES_VERSION
+from gateway.inference.features import name_rules
 from training.cohorts.cohort import Cohort, Visit
 from training.extraction import Extracted
 from training.protocols.protocol import Findings, FitProtocol
@@ -23,6 +21,7 @@ def make_bundle(protocol: FitProtocol, findings: Findings, data: Extracted, seed
     ]
     tables = [validated.validation.table for validated in findings.variants.values()]
     used = {patient for table in tables for patient in table.patients.tolist()}
+    inputs = [one.name for variant, _ in exported for one in (*variant.inputs, *variant.guards)]
     caveats = (
         SIMULATED_CAVEAT if cohort.simulated else None,
         *cohort.caveats,
@@ -43,8 +42,7 @@ def make_bundle(protocol: FitProtocol, findings: Findings, data: Extracted, seed
         patients_left_out=len({visit.patient for visit in left_out(protocol, findings, cohort)} - used),
         credit=cohort.credit,
         caveats=tuple(filter(None, caveats)),
-        features_version=FEATURES_VERSION,
-        feature_options={name: str(value) for name, value in asdict(data.options).items()},
+        feature_options=name_rules(data.options, inputs),
         seed=seed,
         software=software_versions(),
         variants=tuple(variant for variant, _ in exported),

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from gateway.estimates import round_estimate
+from gateway.inference.features import stored_rules
 from gateway.messages.estimates import Estimate
 from gateway.messages.quantities import (
     CARDIAC_OUTPUT,
@@ -16,7 +17,7 @@ from gateway.messages.quantities import (
     VET,
 )
 from gateway.messages.reasons import Reason
-from gateway.methods import FEATURES_VERSION, morphology, systolic
+from gateway.methods import morphology, systolic
 from gateway.methods.comparison.value import Baseline
 from gateway.methods.method import Context, Features, Findings, modelled, rescale, withheld
 from gateway.windows.withheld import WithheldError
@@ -32,7 +33,7 @@ def resting_estimates(baseline: Baseline, context: Context) -> dict[str, Estimat
     }
     for step, quantities in steps.items():
         try:
-            if baseline.features_version != FEATURES_VERSION:
+            if not baseline.is_comparable:
                 raise WithheldError(Reason.BASELINE_MISMATCH)
             step(baseline, context, findings)
         except WithheldError as error:
@@ -50,10 +51,11 @@ def _systolic(baseline: Baseline, context: Context, findings: Findings) -> None:
         # A window has features only if the closure was placed, which needs the opening too.
         return _as_frames([one.systolic.get(ao_rule, {}) for one in baseline.windows], Reason.UNCLEAR_CLOSURE)
 
-    shown = features(context.options.ao_rule)
+    own_rules = stored_rules(baseline.rules, systolic.Systolic.name)
+    shown = features((own_rules or context.options).ao_rule)
     findings.measure(PEP, float(np.median(shown["pep_ms"])))
     findings.measure(VET, float(np.median(shown["vet_ms"])))
-    trained_rule = context.model(systolic.MODEL).card.feature_options.get("ao_rule", context.options.ao_rule)
+    trained_rule = context.rules_of(context.model(systolic.MODEL)).ao_rule
     volume = context.estimate(STROKE_VOLUME, systolic.MODEL, features(trained_rule))
     findings.estimates[STROKE_VOLUME] = volume
     findings.estimates[CARDIAC_OUTPUT] = rescale(
@@ -77,4 +79,5 @@ def _as_frames(windows: Sequence[Mapping[str, float]], otherwise: Reason) -> Fea
     found = [window for window in windows if window]
     if 2 * len(found) < len(windows):
         raise WithheldError(otherwise)
-    return {name: np.array([window[name] for window in found]) for name in found[0]}
+    shared = [name for name in found[0] if all(name in window for window in found)]
+    return {name: np.array([window[name] for window in found]) for name in shared}

@@ -30,10 +30,13 @@ class AlertStore:
         self._path = state_dir / f"alerts-{patient}.json"
         self.damaged_path = state_dir / f"alerts-{patient}.json.damaged"
 
+    def read(self) -> AlertState | None:
+        return read_sealed(self._path, AlertState, FORMAT_VERSION)
+
     def load(self) -> AlertState:
         """A file that cannot be read is set aside, since alerting must go on. A newer one is refused."""
         try:
-            return read_sealed(self._path, AlertState, FORMAT_VERSION) or AlertState()
+            return self.read() or AlertState()
         except DamagedError:
             with suppress(OSError):  # On a disk this far gone, the first save fails too, and says so.
                 self._path.replace(self.damaged_path)

@@ -3,25 +3,20 @@
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from typing import get_args
 
 import numpy as np
 
+from gateway.baseline.describing import Describer
+from gateway.baseline.excerpt import Excerpt
 from gateway.beats.fixed import Ints, divide_round, median
 from gateway.errors import InputError
-from gateway.inference.features import AoRule, FeatureOptions
+from gateway.inference.features import FEATURES_VERSION, FeatureOptions, catalogue, name_rules
 from gateway.messages.reasons import Reason, explain
-from gateway.methods import FEATURES_VERSION
 from gateway.methods.comparison.average import average_chest
 from gateway.methods.comparison.change import measure_repeatability, noise_of, systolic_power
 from gateway.methods.comparison.conditions import find_mismatch, observe_conditions
 from gateway.methods.comparison.value import Baseline, Conditions, RestingWindow
-from gateway.methods.method import Context, Findings, Method
-from gateway.methods.morphology import Morphology
-from gateway.methods.systolic import Systolic
-from gateway.patient import Demographics
 from gateway.samples import SampleBlock, SignalInfo
 from gateway.windows.window import Window
 from gateway.windows.windower import Windower
@@ -33,6 +28,8 @@ _MIN_S = 19
 _MAX_WINDOWS = 20
 # A window twice as far from the median beat as is usual holds something besides rest.
 _OUTLIER_POWER_RATIO = 4
+# The methods whose features a baseline holds, or feeds.
+_KEPT = ("systolic", "morphology", "pressure")
 
 
 class NoBaselineError(InputError):
@@ -53,15 +50,17 @@ class _Candidate:
     noise: float
     conditions: Conditions
     resting: RestingWindow
+    excerpt: Excerpt | None
 
 
 class BaselineBuilder:
     """Takes one patient's windows in order, bad ones too."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, keep_signal: bool = False) -> None:
+        self._keep_signal = keep_signal
         self._candidates: list[_Candidate] = []
         self._problems: Counter[Reason] = Counter()
-        self._systolic = {rule: Systolic() for rule in get_args(AoRule)}
+        self._describer = Describer()
 
     @property
     def good_s(self) -> float:
@@ -82,8 +81,10 @@ class BaselineBuilder:
             return error.reason
         if not self.is_full:
             conditions, beat_count = observe_conditions(chest, rhythm), average.systoles.shape[1]
+            resting = self._describer.describe(window)
+            excerpt = Excerpt.of(window) if self._keep_signal else None
             self._candidates.append(
-                _Candidate(average.counts, beat_count, noise_of(average), conditions, self._describe(window))
+                _Candidate(average.counts, beat_count, noise_of(average), conditions, resting, excerpt)
             )
         return None
 
@@ -105,36 +106,30 @@ class BaselineBuilder:
             measure_repeatability(beats, [one.noise for one in chosen], weights),
             tuple(one.resting for one in chosen),
             tuple(map(tuple, mean.tolist())),
+            name_rules(FeatureOptions(), (name for kept in _KEPT for name in catalogue()[kept].features)),
         )
 
-    def _describe(self, window: Window) -> RestingWindow:
-        systolic = {rule: _features(method, window, rule) for rule, method in self._systolic.items()}
-        return RestingWindow(
-            (window.end_ms - window.start_ms) / 1000,
-            {rule: features for rule, features in systolic.items() if features},
-            _features(Morphology(), window),
-        )
+    def excerpts(self) -> tuple[Excerpt, ...]:
+        """The signal of each window of the baseline that `build` gives, if it was to be kept."""
+        return tuple(one.excerpt for one in _choose(self._candidates) if one.excerpt)
+
+    def read(self, info: SignalInfo, blocks: Iterable[SampleBlock]) -> None:
+        """Take a recording's first ten good minutes."""
+        windower = Windower(info)
+        for block in blocks:
+            for window in windower.push(block):
+                self.add(window)
+            if self.is_full:
+                return
+        for window in windower.finish():
+            self.add(window)
 
 
 def build_baseline(info: SignalInfo, blocks: Iterable[SampleBlock]) -> Baseline:
     """From the first ten good minutes of a recording, or raise NoBaselineError."""
-    builder, windower = BaselineBuilder(), Windower(info)
-    for block in blocks:
-        for window in windower.push(block):
-            builder.add(window)
-        if builder.is_full:
-            return builder.build()
-    for window in windower.finish():
-        builder.add(window)
+    builder = BaselineBuilder()
+    builder.read(info, blocks)
     return builder.build()
-
-
-def _features(method: Method, window: Window, ao_rule: AoRule = "peak") -> dict[str, float]:
-    findings = Findings()
-    # With no models, a method gets as far as its features and withholds the rest.
-    with suppress(WithheldError):
-        method.analyse(window, Context(None, Demographics(), FeatureOptions(ao_rule), False), findings)
-    return {name: float(value) for name, value in (findings.features or {}).items()}
 
 
 def _choose(candidates: Sequence[_Candidate]) -> list[_Candidate]:

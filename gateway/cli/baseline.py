@@ -21,7 +21,6 @@ from gateway.errors import InputError
 
 if TYPE_CHECKING:
     from gateway.baseline.store import StoredBaseline
-    from gateway.methods.comparison.value import Baseline
     from gateway.sources.files import ReadOptions
 
 
@@ -39,7 +38,7 @@ def baseline(
     read_options: "ReadOptions",
 ) -> None:
     """Record the patient's resting baseline. It takes about two minutes of keeping still."""
-    from gateway.baseline.store import StoredBaseline, load_baseline, save_baseline
+    from gateway.baseline.store import load_baseline, save_baseline
     from gateway.service.control import notify, send_command
 
     if show and recording:
@@ -49,7 +48,7 @@ def baseline(
         typer.echo(_describe(load_baseline(state_dir, find_patient(config_file, patient))))
     elif recording:
         patient = find_patient(config_file, patient)
-        stored = StoredBaseline(patient, datetime.now(UTC), False, _read_baseline(recording, read_options))
+        stored = _read_baseline(recording, read_options, patient)
         save_baseline(state_dir, stored)
         notify(state_dir, "baseline-reload", patient)
         typer.echo(_describe(stored))
@@ -72,17 +71,18 @@ def blaming_baseline(path: Path | None) -> Iterator[None]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _read_baseline(path: Path, options: "ReadOptions") -> "Baseline":
-    from gateway.baseline.builder import build_baseline
+def _read_baseline(path: Path, options: "ReadOptions", patient: str) -> "StoredBaseline":
+    from gateway.baseline.builder import BaselineBuilder
+    from gateway.baseline.store import StoredBaseline
 
     recording = open_noted(path, options)
+    builder = BaselineBuilder(keep_signal=True)
+    builder.read(recording.info, recording.blocks())
     with blaming_baseline(path):
-        return build_baseline(recording.info, recording.blocks())
+        return StoredBaseline.of(builder, patient, datetime.now(UTC), simulated=False)
 
 
 def _describe(stored: "StoredBaseline | None") -> str:
-    from gateway.methods import FEATURES_VERSION
-
     if stored is None:
         return "There is no baseline. Record one with `precordia baseline`."
     resting, conditions = stored.baseline, stored.baseline.conditions
@@ -96,6 +96,6 @@ def _describe(stored: "StoredBaseline | None") -> str:
     ]
     if resting.repeatability.drift is None:
         lines.append("It is too short to show how well the patient repeats, so scg_change is less sensitive.")
-    if resting.features_version != FEATURES_VERSION:
-        lines.append("It was made by a version that measures differently, and is not used. Record a new one.")
+    if not resting.is_comparable:
+        lines.append("It was made by a rule that this version lacks, and is not used. Record a new one.")
     return "\n".join(lines)

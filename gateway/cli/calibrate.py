@@ -1,6 +1,7 @@
 """`precordia calibrate`: correct the forest's stroke volume with the patient's reference values."""
 
 import time
+from collections import deque
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,9 +12,11 @@ from gateway.cli.site import ConfigOption, PatientOption, StateOption, find_pati
 from gateway.errors import InputError
 
 if TYPE_CHECKING:
+    from gateway.baseline.calibration import NearestSignal
     from gateway.baseline.references import Reference
     from gateway.inference.calibration import Point, TimedFeatures
     from gateway.sources.files import ReadOptions
+    from gateway.windows.window import Window
 
 
 @with_read_options
@@ -50,22 +53,30 @@ def calibrate(
         references = [Reference(now_ml, time.time(), "--now")]
     added = []
     if references:
-        windows = _file_windows(recording, read_options) if recording else _live_windows(state_dir, patient)
-        added = _match(references, windows)
+        nearest = store.NearestSignal([reference.time_s for reference in references])
+        if recording:
+            windows = _from_file(recording, read_options, nearest)
+        else:
+            windows = _from_gateway(state_dir, patient, nearest)
+        added = _match(references, windows, nearest)
 
     if clear and (kept := store.set_aside(state_dir, patient)):
         typer.echo(f"The earlier references are kept in {kept}.", err=True)
     earlier = store.load_calibration(state_dir, patient)
     points = list(earlier.points) if earlier else []
     if added:
-        points += [point for point in added if point not in points]
+        known = [(point.stroke_volume_ml, point.features) for point in points]
+        points += [point for point in added if (point.stroke_volume_ml, point.features) not in known]
         store.save_calibration(state_dir, patient, points)
     if added or clear:
         notify(state_dir, "calibration-reload", patient)
     typer.echo(_describe(points, state_dir))
 
 
-def _match(references: "list[Reference]", windows: "list[TimedFeatures]") -> "list[Point]":
+def _match(
+    references: "list[Reference]", windows: "list[TimedFeatures]", nearest: "NearestSignal"
+) -> "list[Point]":
+    from gateway.baseline.calibration import keep_point
     from gateway.inference.calibration import REACH_S, make_point
 
     points = [make_point(one.stroke_volume_ml, one.time_s, windows) for one in references]
@@ -79,33 +90,42 @@ def _match(references: "list[Reference]", windows: "list[TimedFeatures]") -> "li
     for reference, point in zip(references, points, strict=True):
         if point is None:
             typer.echo(f"{reference.origin} is left out: {unmatched}.", err=True)
-    return [point for point in points if point]
+    matched = zip(references, points, strict=True)
+    return [keep_point(point, nearest.to(reference.time_s)) for reference, point in matched if point]
 
 
-def _live_windows(state_dir: Path, patient: str) -> "list[TimedFeatures]":
+def _from_gateway(state_dir: Path, patient: str, nearest: "NearestSignal") -> "list[TimedFeatures]":
     import msgspec
 
+    from gateway.baseline.calibration import TimedExcerpt
     from gateway.inference.calibration import TimedFeatures
     from gateway.service.control import send_command
 
     (reply,) = send_command(state_dir, "calibration-windows", patient)
+    for step in send_command(state_dir, "calibration-signal", patient):
+        if step.state == "working":
+            kept = msgspec.json.decode(step.data, type=TimedExcerpt)
+            nearest.offer(kept.time_s, kept.excerpt)
     return msgspec.json.decode(reply.data, type=list[TimedFeatures])
 
 
-def _file_windows(path: Path, options: "ReadOptions") -> "list[TimedFeatures]":
+def _from_file(path: Path, options: "ReadOptions", nearest: "NearestSignal") -> "list[TimedFeatures]":
+    from gateway.baseline.excerpt import Excerpt
+    from gateway.estimates import Estimator
     from gateway.inference.calibration import TimedFeatures
     from gateway.methods.morphology import Morphology
     from gateway.pipeline import Pipeline
 
-    recording = open_noted(path, options)
-    return [
-        TimedFeatures(
-            (report.estimates.start_s + report.estimates.end_s) / 2,
-            {name: float(value) for name, value in features.items()},
-        )
-        for report in Pipeline(recording.info).run(recording.blocks())
-        if (features := report.features.get(Morphology.name))
-    ]
+    recording, estimator, windows = open_noted(path, options), Estimator(), []
+    unreported: deque[Window] = deque()
+    estimator.watchers.append(unreported.append)
+    for report in Pipeline(recording.info, estimator).run(recording.blocks()):
+        signals, middle_s = unreported.popleft(), (report.estimates.start_s + report.estimates.end_s) / 2
+        if features := report.features.get(Morphology.name):
+            windows.append(TimedFeatures(middle_s, {name: float(value) for name, value in features.items()}))
+            if nearest.wants(middle_s):
+                nearest.offer(middle_s, Excerpt.of(signals))
+    return windows
 
 
 def _describe(points: "list[Point]", state_dir: Path) -> str:

@@ -1,6 +1,7 @@
 """JSON with a format version and a checksum, for what the state folder keeps of a patient."""
 
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -15,6 +16,10 @@ T = TypeVar("T")
 
 class DamagedError(InputError):
     """The file is of no use, and a new one may take its place."""
+
+
+class MisreadError(DamagedError):
+    """The file is as it was written, and this version cannot make sense of it."""
 
 
 class _Versioned(Struct):
@@ -51,7 +56,9 @@ def read_sealed(path: Path, kind: type[T], version: int, remedy: str = "") -> T 
             )
         file = msgspec.json.decode(data, type=_File)
         if zlib.crc32(bytes(file.content)) == file.crc32:
-            return msgspec.json.decode(file.content, type=kind)
+            with suppress(msgspec.ValidationError):
+                return msgspec.json.decode(file.content, type=kind)
+            raise MisreadError(f"{path} is damaged, or not what this version expects. {remedy}")
     except (FileNotFoundError, NotADirectoryError):
         return None
     except PermissionError:

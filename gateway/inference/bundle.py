@@ -23,6 +23,10 @@ class BundleError(InputError):
     """A bundle is damaged, or was made for another gateway."""
 
 
+class UnfitBundleError(BundleError):
+    """A bundle is as it was written, and this version cannot use it."""
+
+
 class _Format(msgspec.Struct):
     """The one field that every format will keep."""
 
@@ -50,12 +54,12 @@ def read_bundle(folder: Path) -> Bundle:
         )
     try:
         sha256 = _read_manifest(folder).sha256
-        card = msgspec.json.decode(_read_checked(folder / CARD_FILE, sha256), type=Card)
+        card = _read_card(folder, sha256)
         graphs = {v.name: _read_checked(folder / v.file_name, sha256) for v in card.variants}
     except OSError as error:
         raise _damaged(folder, f"{error.filename} cannot be read ({error.strerror})") from error
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
-        raise _damaged(folder, f"its manifest or card is not valid ({error})") from error
+        raise _damaged(folder, f"its manifest is not valid ({error})") from error
     return Bundle(card, graphs)
 
 
@@ -78,11 +82,20 @@ def _read_manifest(folder: Path) -> _Manifest:
     content = (folder / MANIFEST_FILE).read_bytes()
     found = msgspec.json.decode(content, type=_Format).format
     if found > FORMAT:
-        raise BundleError(
+        raise UnfitBundleError(
             f"The bundle in {folder} has format {found}, and this gateway reads up to {FORMAT}. "
             "Upgrade Precordia."
         )
     return msgspec.json.decode(content, type=_Manifest)
+
+
+def _read_card(folder: Path, sha256: Mapping[str, str]) -> Card:
+    try:
+        return msgspec.json.decode(_read_checked(folder / CARD_FILE, sha256), type=Card)
+    except (msgspec.DecodeError, UnicodeDecodeError) as error:
+        raise UnfitBundleError(
+            f"The card of the bundle in {folder} is not valid ({error}). Upgrade Precordia, or fit it again."
+        ) from error
 
 
 def _read_checked(path: Path, sha256: Mapping[str, str]) -> bytes:

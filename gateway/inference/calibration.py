@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from msgspec import Struct
 
-from gateway.inference import Model, Prediction
+from gateway.inference.model import Model, Prediction
+from gateway.messages.reasons import Reason
 from gateway.patient import Demographics
 
 # A reference speaks for the windows whose middles are this near: long enough to average out breathing.
@@ -25,6 +26,10 @@ class Point(Struct, frozen=True):
 
     stroke_volume_ml: float
     features: dict[str, list[float]]
+
+    def reworked(self) -> "Point":
+        """With today's features, if it has kept the means to make them."""
+        return self
 
 
 def make_point(stroke_volume_ml: float, time_s: float, windows: Iterable[TimedFeatures]) -> Point | None:
@@ -45,9 +50,15 @@ class Calibration:
         if (model, demographics) not in self._offsets_ml:
             errors_ml = []
             for point in self.points:
-                features = {name: np.array(values) for name, values in point.features.items()}
-                prediction = model.predict({**demographics.features, **features})
+                prediction = _predict(model, demographics, point)
+                if prediction is Reason.NO_MODEL:  # It takes a feature that is newer than the point.
+                    prediction = _predict(model, demographics, point.reworked())
                 if isinstance(prediction, Prediction):
                     errors_ml.append(point.stroke_volume_ml - float(prediction.values.mean()))
             self._offsets_ml[model, demographics] = statistics.median(errors_ml) if errors_ml else None
         return self._offsets_ml[model, demographics]
+
+
+def _predict(model: Model, demographics: Demographics, point: Point) -> Prediction | Reason:
+    features = {name: np.array(values) for name, values in point.features.items()}
+    return model.predict({**demographics.features, **features})

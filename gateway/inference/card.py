@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
 
+from gateway.inference.features import FEATURES_VERSION
+
 # Names become file and folder names.
 Name = Annotated[str, Meta(pattern=r"\A[a-z][a-z0-9_]{0,63}\Z")]
 ModelEvidence = Literal["real-data", "simulated"]
@@ -58,7 +60,7 @@ class Card(Struct, frozen=True, kw_only=True):
         cohort: Who the patients were and where their reference values came from.
         patients_left_out: Those beyond `patients` who had a reference value but gave no usable features.
         caveats: What a reader must know before trusting a value.
-        feature_options: The settings that the features were made with, such as the rule for aortic opening.
+        feature_options: The rules that its features were made with, such as that for aortic opening.
         variants: The richest first.
     """
 
@@ -75,7 +77,7 @@ class Card(Struct, frozen=True, kw_only=True):
     patients_left_out: int = 0
     credit: str = ""
     caveats: tuple[str, ...] = ()
-    features_version: int
+    features_version: int = FEATURES_VERSION
     feature_options: dict[str, str]
     seed: int
     software: dict[str, str]

@@ -53,8 +53,11 @@ def unknown_features(names: Iterable[str]) -> list[str]:
 
 def name_rules(options: FeatureOptions, features: Iterable[str]) -> dict[str, str]:
     """The rules to store with some features. An idle one is left out, since an older gateway may lack it."""
-    wanted = set(features) - catalogue()["patient"].features
-    needed = {rule for made in catalogue().values() if wanted <= made.features for rule in made.rules}
+    needed: set[str] = set()
+    for name in features:
+        # One that a method also makes without the rule, as the heart rate is made, does not depend on it.
+        if rules := [set(made.rules) for made in catalogue().values() if name in made.features]:
+            needed |= set.intersection(*rules)
     return {rule: str(choice) for rule, choice in asdict(options).items() if rule in needed}
 
 

@@ -9,12 +9,10 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-import msgspec
-
 from gateway.errors import InputError
-from gateway.inference.bundle import Bundle, BundleError, read_bundle, write_bundle
+from gateway.inference.bundle import Bundle, BundleError, UnfitBundleError, read_bundle, write_bundle
 from gateway.inference.card import Card
-from gateway.inference.features import FEATURES_VERSION, FeatureOptions
+from gateway.inference.features import stored_rules, unknown_features
 from gateway.inference.model import Model
 
 log = logging.getLogger(__name__)
@@ -87,22 +85,35 @@ def roll_back(name: str, state_dir: Path) -> Path:
         raise _unusable(latest.parent, error) from error
 
 
+def try_installs(state_dir: Path) -> None:
+    """Raise BundleError if a site's model that is in use, and undamaged, does not run in this version."""
+    tried = set()
+    for name, folder in _site_bundles(state_dir):
+        if name not in tried:
+            try:
+                bundle = _read_matching(folder)
+            except UnfitBundleError:
+                raise
+            except BundleError:
+                continue
+            Model(bundle).check()
+            tried.add(name)
+
+
 def _read_matching(folder: Path) -> Bundle:
     bundle = read_bundle(folder)
-    if bundle.card.features_version != FEATURES_VERSION:
-        raise BundleError(
-            f"The bundle in {folder} was fitted on version {bundle.card.features_version} of the features, "
-            f"and this gateway makes version {FEATURES_VERSION}. Fit it again with this version of Precordia."
+    card, remedy = bundle.card, "Upgrade Precordia, or fit it again with this version."
+    if stored_rules(card.feature_options) is None:
+        raise UnfitBundleError(
+            f"The bundle in {folder} needs features made with {card.feature_options}, "
+            f"which this gateway cannot make. {remedy}"
         )
-    options = bundle.card.feature_options
-    try:
-        known = msgspec.convert(options, FeatureOptions, strict=False)
-    except msgspec.ValidationError:
-        known = None
-    if known is None or not all(hasattr(known, option) for option in options):
-        raise BundleError(
-            f"The bundle in {folder} needs features made with {options}, which this gateway cannot make. "
-            "Upgrade Precordia, or fit it again with this version."
+    # One variant that can answer is enough.
+    lacking = min((unknown_features(one.name for one in v.inputs) for v in card.variants), key=len)
+    if lacking:
+        raise UnfitBundleError(
+            f"The bundle in {folder} needs the feature {lacking[0]!r}, "
+            f"which this gateway cannot make. {remedy}"
         )
     return bundle
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gateway.inference import Model, Models, Prediction
 from gateway.inference.calibration import Calibration
-from gateway.inference.features import FeatureOptions
+from gateway.inference.features import FeatureOptions, stored_rules
 from gateway.messages.estimates import Estimate
 from gateway.messages.quantities import Quantity
 from gateway.messages.reasons import Reason
@@ -41,6 +41,13 @@ class Context:
         if model.card.evidence == "simulated" and not self.allow_simulated:
             raise WithheldError(Reason.SIMULATED_MODEL)
         return model
+
+    def rules_of(self, model: Model) -> FeatureOptions:
+        """The rules by which a model's features must be made, which need not be those in `options`."""
+        rules = stored_rules(model.card.feature_options)
+        if rules is None:
+            raise WithheldError(Reason.NO_MODEL)
+        return rules
 
     def predict(self, model: Model, features: Features) -> Prediction:
         prediction = model.predict({**self.demographics.features, **features})

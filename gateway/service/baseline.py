@@ -5,6 +5,8 @@ from collections.abc import AsyncGenerator, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from msgspec import structs
+
 from gateway.baseline.builder import BaselineBuilder
 from gateway.baseline.store import RECORD_ANEW, StoredBaseline, load_baseline, save_baseline
 from gateway.delivery.outbox.clock import Clock
@@ -12,7 +14,6 @@ from gateway.errors import InputError
 from gateway.estimates import Estimator
 from gateway.messages.payloads import Problem
 from gateway.messages.reasons import explain
-from gateway.methods import FEATURES_VERSION
 from gateway.samples import MAX_SKEW_S
 from gateway.service.feature import Command, Feature, Progress
 from gateway.sources.events import SourceEvent, StreamStarted
@@ -59,9 +60,10 @@ class BaselineKeeper(Feature):
             stored, self._problem = None, str(error)
         if stored and stored.simulated and self._simulated is False:
             stored, self._problem = None, f"The baseline is of a simulated patient. {RECORD_ANEW}"
-        if stored and stored.baseline.features_version != FEATURES_VERSION:
-            self._problem = f"The baseline was made by a version that measures differently. {RECORD_ANEW}"
-        self.stored = stored
+        if stored and not stored.baseline.is_comparable:
+            self._problem = f"The baseline was made by a rule that this version lacks. {RECORD_ANEW}"
+        # Its signal is megabytes, and of no more use until the next start.
+        self.stored = structs.replace(stored, signal=()) if stored else None
         baseline = stored.baseline if stored else None
         self._estimator.context = replace(self._estimator.context, baseline=baseline)
 
@@ -73,7 +75,7 @@ class BaselineKeeper(Feature):
         if self._recording:
             yield Progress("A baseline is already being recorded. Keep still until it is done.", "failed")
             return
-        builder, windows = BaselineBuilder(), asyncio.Queue[Window]()
+        builder, windows = BaselineBuilder(keep_signal=True), asyncio.Queue[Window]()
         self._recording = True
         self._estimator.watchers.append(windows.put_nowait)
         try:
@@ -81,7 +83,7 @@ class BaselineKeeper(Feature):
             async for step in self._gather(builder, windows):
                 yield step
             made = self._clock.epoch().time_at(self._clock.uptime_ns())
-            stored = StoredBaseline(self._patient, made, bool(self._simulated), builder.build())
+            stored = StoredBaseline.of(builder, self._patient, made, bool(self._simulated))
             save_baseline(self._state_dir, stored)
             self._load()
             outcome = Progress("The baseline is saved. You can move again.", "done")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from gateway.messages.reasons import Reason
+from gateway.samples import SampleBlock, SignalInfo
 from gateway.windows.chest import Chest
 from gateway.windows.microphone import Microphone
 from gateway.windows.rhythm import Rhythm
@@ -15,7 +16,8 @@ class Window:
 
     `start_ms`, `end_ms`, `origin_ms` and `beats_ms` are on the source's time axis. All other times are
     indices into the window's signals, whose first sample is at `origin_ms`. `last` says that no window will
-    follow on from this one, so whatever spans several windows ends here.
+    follow on from this one, so whatever spans several windows ends here. `samples` are the ECG's and the
+    SCG's as they came, margins and all, and `info` describes them.
     """
 
     start_ms: int
@@ -26,6 +28,8 @@ class Window:
     chest: Chest | Reason
     microphone: Microphone | Reason = Reason.NO_SOUND
     last: bool = field(default=False, kw_only=True)
+    info: SignalInfo = field(default=SignalInfo(), kw_only=True)
+    samples: tuple[SampleBlock, ...] = field(default=(), kw_only=True)
 
     @property
     def span(self) -> slice:

@@ -46,7 +46,7 @@ class Windower:
             for stream in self._rates_hz
         }
         self._ecg = EcgTrack()
-        self._oriented = info.scg_oriented
+        self._info = info
         self._start_ms = 0
 
     def push(self, block: SampleBlock) -> Iterator[Window]:
@@ -80,7 +80,8 @@ class Windower:
         origin_ms = max(0, start_ms - _BEFORE_MS)
         span = slice(start_ms - origin_ms, end_ms - origin_ms)
 
-        ecg = self._grid(Stream.ECG, origin_ms, stop_ms)
+        came = [self._samples(stream, origin_ms, stop_ms) for stream in (Stream.ECG, Stream.SCG)]
+        ecg, scg = (self._grid(samples, origin_ms, stop_ms) for samples in came)
         lead_off_ms = self._lead_off_ms(start_ms, end_ms)
         beats_ms: tuple[int, ...] = ()
         if isinstance(ecg, Reason):
@@ -90,16 +91,18 @@ class Windower:
         else:
             rhythm, beats_ms = self._ecg.advance(ecg, origin_ms, span, lead_off_ms, last=last)
 
-        scg = self._grid(Stream.SCG, origin_ms, stop_ms)
         chest = (
             scg
             if isinstance(scg, Reason)
-            else Chest(scg, self._rates_hz[Stream.SCG], span, rhythm, self._oriented)
+            else Chest(scg, self._rates_hz[Stream.SCG], span, rhythm, self._info.scg_oriented)
         )
         microphone = self._microphone(origin_ms, stop_ms, span)
         for buffer in self._buffers.values():
             buffer.discard_before((end_ms - _BEFORE_MS - _KERNEL_MS) * NS_PER_MS)
-        return Window(start_ms, end_ms, origin_ms, beats_ms, rhythm, chest, microphone)
+        samples = tuple(block for block in came if isinstance(block, SampleBlock))
+        return Window(
+            start_ms, end_ms, origin_ms, beats_ms, rhythm, chest, microphone, info=self._info, samples=samples
+        )
 
     def _microphone(self, start_ms: int, stop_ms: int, span: slice) -> Microphone | Reason:
         samples = self._samples(Stream.SOUND, start_ms, stop_ms)
@@ -107,11 +110,10 @@ class Windower:
             return samples
         return Microphone(samples, self._rates_hz[Stream.SOUND], start_ms, stop_ms, span)
 
-    def _grid(self, stream: Stream, start_ms: int, stop_ms: int) -> Gridded | Reason:
-        samples = self._samples(stream, start_ms, stop_ms)
+    def _grid(self, samples: SampleBlock | Reason, start_ms: int, stop_ms: int) -> Gridded | Reason:
         if isinstance(samples, Reason):
             return samples
-        return resample(samples.times_ns, samples.counts, self._rates_hz[stream], start_ms, stop_ms)
+        return resample(samples.times_ns, samples.counts, self._rates_hz[samples.stream], start_ms, stop_ms)
 
     def _samples(self, stream: Stream, start_ms: int, stop_ms: int) -> SampleBlock | Reason:
         if stream not in self._buffers:

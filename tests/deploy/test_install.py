@@ -20,6 +20,8 @@ case "$*" in
         program=$(dirname "$0")/precordia
         printf '#!/bin/sh\necho %s "$XDG_CONFIG_HOME" "$XDG_STATE_HOME" "$@"\n' "$version" >"$program"
         [ "$version" != unloadable ] || echo "exit 1" >>"$program"
+        [ "$version" != unfit ] || echo '[ "$2" != --stored ]' >>"$program"
+        [ "$version" = first ] || sed -i '1a [ "$2" != --help ] || echo --stored' "$program"
         chmod 755 "$program" ;;
 esac"""
 SYSTEMCTL = """
@@ -116,6 +118,20 @@ def test_upgrades_restart_the_gateway_and_leave_its_files_alone(home):
     assert (len(home.calls("useradd")), len(releases(home))) == (1, 2)
 
 
+def test_a_new_version_is_tried_on_the_homes_own_files_as_the_gateways_user(home):
+    said = install(home, "unfit", status=1).stderr
+
+    assert f"unfit {home.path}/etc {home.path}/var/lib doctor --stored" in said
+    assert home.calls("setpriv")[-1].startswith("--reuid precordia")
+    assert "restart precordia" not in home.calls("systemctl")
+
+
+def test_the_first_release_which_has_no_trial_can_be_put_back(home):
+    install(home, "first")
+
+    assert home.calls("setpriv")[-1].endswith("precordia models")
+
+
 def test_an_upgrade_leaves_a_stopped_gateway_stopped(home):
     (home.path / "running").unlink()
 
@@ -125,7 +141,9 @@ def test_an_upgrade_leaves_a_stopped_gateway_stopped(home):
     assert home.calls("systemctl").count("enable precordia") == 1
 
 
-@pytest.mark.parametrize("version", ["unbuildable", "unloadable", "interrupted", "unstartable", "crashing"])
+@pytest.mark.parametrize(
+    "version", ["unbuildable", "unloadable", "unfit", "interrupted", "unstartable", "crashing"]
+)
 def test_a_failed_upgrade_keeps_the_working_version(home, version):
     before = home.files(*PATIENTS, "opt", "etc/systemd", "usr/local")
 
@@ -169,6 +187,7 @@ def test_only_a_purge_removes_the_patients_data(home):
 @pytest.mark.parametrize("caller", ["root", "pi"])
 @pytest.mark.parametrize(("command", "reads_as_root"), [("pair", True), ("doctor", False), ("watch", False)])
 def test_commands_about_the_gateway_run_as_its_user(home, caller, command, reads_as_root):
+    (home.path / "calls").unlink()  # The installer's.
     output = precordia(home, command, "$(two)  words", CALLER=caller)
 
     assert output == f"one {home.path}/etc {home.path}/var/lib {command} $(two)  words\n"
@@ -182,6 +201,7 @@ def test_commands_about_the_gateway_run_as_its_user(home, caller, command, reads
     "arguments", ["", "analyze mine.edf", "demo", "pair --help", "run --replay mine.edf"]
 )
 def test_commands_about_ones_own_files_run_as_oneself(home, arguments):
+    (home.path / "calls").unlink()  # The installer's.
     output = precordia(home, *arguments.split(), CALLER="pi", XDG_CONFIG_HOME="/my", XDG_STATE_HOME="/own")
 
     assert output.split() == ["one", "/my", "/own", *arguments.split()]

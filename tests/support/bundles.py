@@ -6,7 +6,6 @@ from sklearn.linear_model import Ridge
 from export.variant import export_variant
 from gateway.inference.bundle import Bundle
 from gateway.inference.card import Card
-from gateway.methods import FEATURES_VERSION
 
 RANGES = {"heart_rate_bpm": (50, 110), "pep_ms": (40, 120), "age_years": (40, 90), "bsa_m2": (1.4, 2.2)}
 
@@ -42,7 +41,6 @@ def bundle_of(*exported, **fields):
         "algorithm": "A line",
         "cohort": "Made up for a test.",
         "patients": 62,
-        "features_version": FEATURES_VERSION,
         "feature_options": {"ao_rule": "peak"},
         "seed": 0,
         "software": {},

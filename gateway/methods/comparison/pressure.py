@@ -7,7 +7,6 @@ from typing import ClassVar
 
 from gateway.messages.quantities import DELTA_PAM, DELTA_PCWP, SCG_CHANGE, Quantity
 from gateway.messages.reasons import Reason
-from gateway.methods import FEATURES_VERSION
 from gateway.methods.comparison.average import average_chest
 from gateway.methods.comparison.change import measure_change
 from gateway.methods.comparison.conditions import find_mismatch, observe_conditions
@@ -27,7 +26,7 @@ class Pressure:
         chest, baseline = window.need_chest(), context.baseline
         if baseline is None:
             raise WithheldError(Reason.NO_BASELINE)
-        if baseline.features_version != FEATURES_VERSION:
+        if not baseline.is_comparable:
             raise WithheldError(Reason.BASELINE_MISMATCH)
         conditions = observe_conditions(chest, window.need_rhythm())
         average = average_chest(chest)

@@ -7,6 +7,7 @@ import numpy as np
 from msgspec import Meta, Struct
 
 from gateway.beats.fixed import Ints
+from gateway.inference.features import stored_rules
 from gateway.methods.comparison.average import HALF_MS
 
 _Positive = Annotated[float, Meta(gt=0, le=1e18)]
@@ -48,13 +49,14 @@ class RestingWindow(Struct, frozen=True):
 
 
 class Baseline(Struct, frozen=True, dict=True):
-    """One patient at rest. `beat` is laid out as `Average.counts` is."""
+    """One patient at rest. `beat` is laid out as `Average.counts` is, and `rules` are those that made it."""
 
     features_version: int
     conditions: Conditions
     repeatability: Repeatability
     windows: tuple[RestingWindow, ...]
     beat: tuple[tuple[_Count, ...], ...]
+    rules: dict[str, str] = {}
 
     def __post_init__(self) -> None:
         signals = len(self.conditions.gravity_mg) + 1
@@ -66,6 +68,11 @@ class Baseline(Struct, frozen=True, dict=True):
         counts = np.array(self.beat, dtype=np.int64)
         counts.flags.writeable = False
         return counts
+
+    @property
+    def is_comparable(self) -> bool:
+        """Whether this gateway can average a beat as this one was averaged."""
+        return stored_rules(self.rules, "pressure") is not None
 
     @property
     def duration_s(self) -> float:

@@ -55,5 +55,5 @@ def test_what_cannot_be_given_has_its_reason(signals, baseline, estimator):
 
     assert set(reasons(baseline, Estimator().context).values()) == {"no_model"}
     assert reasons(baseline_of(signals.but(scg_mg=signals.scg_mg[-1:]))) == {"stroke_volume_forest": "no_scg"}
-    outdated = reasons(msgspec.structs.replace(baseline, features_version=0))
+    outdated = reasons(msgspec.structs.replace(baseline, rules={"rule_of_tomorrow": "new"}))
     assert [*outdated.values()] == ["baseline_mismatch"] * 6

@@ -65,6 +65,9 @@ def test_references_in_a_recording_correct_what_is_published_for_that_patient_al
     assert stat.S_IMODE((state / "calibration-p1.json").stat().st_mode) == 0o600
     assert "References in use: 2," in calibrate(state, "--from", record, table=table)[1]
     assert load_calibration(state, "p2") is None
+    for point in load_calibration(state, "p1").points:
+        assert point.reworked().features["heart_rate_bpm"][0] in point.features["heart_rate_bpm"]
+        assert point.signal
     with Mosquitto(tmp_path) as broker:
         subscriber = broker.subscribe()
         with replay(record, state, broker) as gateway:
@@ -89,6 +92,8 @@ def test_a_running_gateway_takes_references_by_the_clock_and_applies_them_at_onc
             wait_until(lambda: "calibrated" in forest_estimates(subscriber.payloads("estimates"))[-1])
         last = forest_estimates(subscriber.payloads("estimates"))[-1]
     assert last["value"] == pytest.approx(120, abs=5)
+    (point,) = load_calibration(state, "p1").points
+    assert [block.stream for block in point.signal[0].blocks()] == ["ecg", "scg"]
 
 
 def test_a_version_1_calibration_opens_and_holds_for_a_new_model(state):

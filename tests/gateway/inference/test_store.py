@@ -1,11 +1,11 @@
 from dataclasses import replace
 
+import msgspec
 import pytest
 
 from gateway.errors import InputError
 from gateway.inference import load_models, store
 from gateway.inference.bundle import BundleError, write_bundle
-from gateway.methods import FEATURES_VERSION
 from tests.support.bundles import line_bundle
 
 REAL, SIMULATED = 1000, 2000
@@ -75,6 +75,12 @@ def rewrite(**fields):
     return lambda folder: write_bundle(line_bundle(2, **fields), folder)
 
 
+def newer_feature(folder):
+    bundle = line_bundle(2)
+    card = msgspec.json.encode(bundle.card).replace(b'"pep_ms"', b'"pep_of_tomorrow_ms"')
+    write_bundle(replace(bundle, card=msgspec.json.decode(card, type=type(bundle.card))), folder)
+
+
 def other_graphs(folder):
     write_bundle(replace(line_bundle(2), graphs=line_bundle(50).graphs), folder)
 
@@ -92,7 +98,7 @@ def other_graphs(folder):
         (edit("manifest.json", b'"format": 1', b'"format": 2'), "format 2.*Upgrade"),
         (lambda folder: (folder / "signals_only.onnx").unlink(), "signals_only.onnx cannot be read"),
         (lambda folder: (folder / "manifest.json").unlink(), "not a model bundle"),
-        (rewrite(features_version=FEATURES_VERSION + 1), "version .* of the features"),
+        (newer_feature, "the feature 'pep_of_tomorrow_ms', which this gateway cannot make"),
         (rewrite(feature_options={"ao_rule": "guess"}), "cannot make"),
         (rewrite(feature_options={"band": "wide"}), "cannot make"),
         (rewrite(name="../elsewhere"), "not valid"),

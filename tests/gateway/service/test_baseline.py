@@ -55,6 +55,7 @@ async def test_a_recorded_baseline_is_stored_and_used_at_once(tmp_path, start, e
     assert "electrode is off" in steps[1].text
     assert (steps[3].text, steps[3].share) == ("60 of 120 seconds are recorded.", 0.5)
     assert estimator.context.baseline == load_baseline(tmp_path, "p1").baseline == baseline_of(signals)
+    assert len(load_baseline(tmp_path, "p1").signal) == 4
     assert not estimator.watchers
 
 
@@ -93,8 +94,10 @@ async def test_a_damaged_one_is_a_problem_until_it_is_replaced(tmp_path, start, 
     assert not list(keeper.problems())
 
 
-def test_an_outdated_one_is_a_problem(tmp_path, stored, start):
-    save_baseline(tmp_path, replace(stored, baseline=replace(stored.baseline, features_version=0)))
+def test_one_made_by_a_rule_that_this_version_lacks_is_a_problem(tmp_path, stored, start):
+    save_baseline(
+        tmp_path, replace(stored, baseline=replace(stored.baseline, rules={"rule_of_tomorrow": "new"}))
+    )
     (problem,) = start().problems()
     assert "Record a new one" in problem.text
 

@@ -2,14 +2,13 @@
 
 import numpy as np
 import pytest
-from msgspec import convert
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from gateway.inference import Model, load_models
 from gateway.inference.bundle import read_bundle
-from gateway.inference.features import FeatureOptions
+from gateway.inference.features import stored_rules
 from gateway.inference.store import SHIPPED
 from tests.support.needs import dataset
 from training.cohorts.kinds import open_cohort
@@ -40,7 +39,7 @@ def card():
 
 @pytest.fixture(scope="module")
 def table(card):
-    options = convert(card.feature_options, FeatureOptions, strict=False)
+    options = stored_rules(card.feature_options)
     return extract(open_cohort(dataset("valve-patients")), options, None).table(
         "systolic", "stroke_volume_ml"
     )
@@ -50,7 +49,7 @@ def table(card):
 def test_the_ridge_is_what_todays_features_give(card, table):
     assert "label is weak" in card.caveats[0]
     assert (card.patients, card.patients_left_out) == (table.patient_count, 33 - table.patient_count)
-    stale = "the features have changed: raise FEATURES_VERSION if it has been released, and run `make models`"
+    stale = "features changed: give them new names if they have been released, and run `make models`"
     for variant in card.variants:
         names = tuple(one.name for one in variant.inputs)
         rows = table.matrix(names)

@@ -92,8 +92,8 @@ def test_an_unlike_sensor_is_a_reason(earlier, later, other):
     assert results(other(later), baseline_of(earlier)) == ["baseline_mismatch"] * 3
 
 
-def test_another_version_of_the_features_is_a_reason(earlier, later):
-    baseline = msgspec.structs.replace(baseline_of(earlier), features_version=0)
+def test_a_rule_that_this_version_lacks_is_a_reason(earlier, later):
+    baseline = msgspec.structs.replace(baseline_of(earlier), rules={"rule_of_tomorrow": "new"})
     assert results(later, baseline) == ["baseline_mismatch"] * 3
 
 
