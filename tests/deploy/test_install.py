@@ -21,7 +21,7 @@ case "$*" in
         printf '#!/bin/sh\necho %s "$XDG_CONFIG_HOME" "$XDG_STATE_HOME" "$@"\n' "$version" >"$program"
         [ "$version" != unloadable ] || echo "exit 1" >>"$program"
         [ "$version" != unfit ] || echo '[ "$2" != --stored ]' >>"$program"
-        [ "$version" = first ] || sed -i '1a [ "$2" != --help ] || echo --stored' "$program"
+        [ "$version" = first ] || sed -i '1a [ "$*" != "doctor --help" ] || echo --stored' "$program"
         chmod 755 "$program" ;;
 esac"""
 SYSTEMCTL = """
