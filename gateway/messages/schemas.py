@@ -7,10 +7,16 @@ from pathlib import Path
 import msgspec
 
 from gateway.messages.alerts import AlertMessage
+from gateway.messages.days import DayMessage
 from gateway.messages.payloads import EstimatesMessage, StatusMessage
 from gateway.messages.topics import Topic
 
-_PAYLOADS = {Topic.ESTIMATES: EstimatesMessage, Topic.STATUS: StatusMessage, Topic.ALERTS: AlertMessage}
+_PAYLOADS = {
+    Topic.ESTIMATES: EstimatesMessage,
+    Topic.STATUS: StatusMessage,
+    Topic.ALERTS: AlertMessage,
+    Topic.DAYS: DayMessage,
+}
 
 
 def write_schemas(folder: Path) -> None:

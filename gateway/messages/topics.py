@@ -21,6 +21,7 @@ class Topic(StrEnum):
     ESTIMATES = "estimates"
     STATUS = "status"
     ALERTS = "alerts"
+    DAYS = "days"
 
     def of(self, patient: str) -> str:
         return f"precordia/{check_pseudonym(patient)}/{self}"
