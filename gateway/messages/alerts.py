@@ -17,6 +17,13 @@ class AlertKind(StrEnum):
     PRESSURE_CHANGE = "pressure_change"
     LEAD_OFF = "lead_off"
     LOW_BATTERY = "low_battery"
+    RESTING_RATE_RISE = "resting_rate_rise"
+    IRREGULAR_RHYTHM = "irregular_rhythm"
+    UNREADABLE_ECG = "unreadable_ecg"
+    FLAT_ECG = "flat_ecg"
+    UNUSABLE_SIGNAL = "unusable_signal"
+    DAILY_CHANGE = "daily_change"
+    MISSED_DAY = "missed_day"
 
 
 class Urgency(IntEnum):
@@ -32,6 +39,11 @@ class AlertDescription:
     label: str
     urgency: Urgency
 
+    @property
+    def clinical(self) -> bool:
+        """Whether it is about the patient, and not the equipment or its use."""
+        return self.urgency > Urgency.TECHNICAL
+
 
 _DESCRIPTIONS: dict[str, AlertDescription] = {
     AlertKind.HEART_RATE_HIGH: AlertDescription("High heart rate", Urgency.URGENT),
@@ -41,12 +53,20 @@ _DESCRIPTIONS: dict[str, AlertDescription] = {
     AlertKind.PRESSURE_CHANGE: AlertDescription("Pressure change", Urgency.REVIEW),
     AlertKind.LEAD_OFF: AlertDescription("Electrode off", Urgency.TECHNICAL),
     AlertKind.LOW_BATTERY: AlertDescription("Low battery", Urgency.TECHNICAL),
+    AlertKind.RESTING_RATE_RISE: AlertDescription("Resting heart rate far above baseline", Urgency.REVIEW),
+    AlertKind.IRREGULAR_RHYTHM: AlertDescription("Irregular rhythm", Urgency.REVIEW),
+    AlertKind.UNREADABLE_ECG: AlertDescription("ECG too fast or disordered to read", Urgency.URGENT),
+    AlertKind.FLAT_ECG: AlertDescription("Flat ECG", Urgency.URGENT),
+    AlertKind.UNUSABLE_SIGNAL: AlertDescription("No usable signal", Urgency.TECHNICAL),
+    AlertKind.DAILY_CHANGE: AlertDescription("Change over days", Urgency.REVIEW),
+    AlertKind.MISSED_DAY: AlertDescription("Missed day", Urgency.TECHNICAL),
 }
 
 
-def describe_alert(kind: str) -> AlertDescription:
-    """A kind from a newer gateway may be clinical, so it ranks above the technical ones."""
-    return _DESCRIPTIONS.get(kind) or AlertDescription(kind.replace("_", " ").capitalize(), Urgency.REVIEW)
+def describe_alert(kind: str, clinical: bool | None = None) -> AlertDescription:
+    """A kind from a newer gateway ranks above the technical ones, unless its message says `clinical` false."""
+    urgency = Urgency.TECHNICAL if clinical is False else Urgency.REVIEW
+    return _DESCRIPTIONS.get(kind) or AlertDescription(kind.replace("_", " ").capitalize(), urgency)
 
 
 class AlertMessage(Envelope, frozen=True, kw_only=True, omit_defaults=True):
@@ -54,6 +74,7 @@ class AlertMessage(Envelope, frozen=True, kw_only=True, omit_defaults=True):
 
     A raise and its clear share an `episode`, and may arrive in either order. `text` says why, in words.
     `value` is what crossed `threshold`, and both are in `unit`, which is UCUM.
+    The first release sent no `clinical`; it follows from each of that release's kinds.
     """
 
     origin: Origin
@@ -67,3 +88,7 @@ class AlertMessage(Envelope, frozen=True, kw_only=True, omit_defaults=True):
     value: float | None = None
     unit: str | None = None
     threshold: float | None = None
+    clinical: Annotated[
+        bool | None,
+        Meta(description="True if it is about the patient, false if about the monitoring."),
+    ] = None

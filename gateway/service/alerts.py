@@ -13,7 +13,7 @@ from gateway.alerts.store import AlertState, AlertStore, Unsent
 from gateway.config import Config
 from gateway.delivery.outbox.clock import Clock, Epoch
 from gateway.delivery.outbox.outbox import Outbox
-from gateway.messages.alerts import AlertMessage
+from gateway.messages.alerts import AlertMessage, describe_alert
 from gateway.messages.payloads import SCHEMA, BaselineReport, Origin, Problem
 from gateway.messages.topics import Topic
 from gateway.service.feature import Feature, TimedWindow
@@ -120,4 +120,5 @@ def _message(change: Change, epoch: Epoch, uptime_ns: int) -> AlertMessage:
         value=reading.value if reading else None,
         unit=reading.unit if reading else None,
         threshold=reading.threshold if reading else None,
+        clinical=describe_alert(change.kind).clinical,
     )
