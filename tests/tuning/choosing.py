@@ -15,7 +15,7 @@ class OtherChoiceError(Exception):
 
 @dataclass(frozen=True)
 class Constant:
-    """A name that `module` looks up each time that it runs, and the values to try. A tie goes to the earlier."""
+    """A name that `module` looks up as it runs, and the values to try. A tie goes to the earlier."""
 
     module: ModuleType
     name: str
