@@ -7,12 +7,14 @@ from datetime import datetime
 import msgspec
 
 from dashboard.store.alerts import AlertUpdate
+from dashboard.store.days import Day
 from dashboard.store.ingest import Drop, Item
 from dashboard.store.patients import StatusUpdate
 from dashboard.store.rollups import MAX_KINDS
 from dashboard.store.windows import Window
-from dashboard.times import DAY_MS, MINUTE_MS, to_ms
+from dashboard.times import DAY_MS, HOUR_MS, MINUTE_MS, to_ms, to_utc
 from gateway.messages.alerts import AlertMessage
+from gateway.messages.days import DayMessage
 from gateway.messages.estimates import Estimate
 from gateway.messages.payloads import SCHEMA, Envelope, EstimatesMessage, StatusMessage
 from gateway.messages.topics import Topic
@@ -26,9 +28,12 @@ _MAX_WORD_LENGTH = 64
 _LAST_TIME_MS = 7030 * 365 * DAY_MS
 # Clocks that differ by less than this are taken to agree.
 _CLOCK_SLACK_MS = 2 * MINUTE_MS
+# No time zone is further ahead of UTC.
+_EARLIEST_ZONE_MS = 14 * HOUR_MS
 
 _ESTIMATES = msgspec.json.Decoder(EstimatesMessage)
 _STATUS = msgspec.json.Decoder(StatusMessage)
+_DAY = msgspec.json.Decoder(DayMessage)
 _ALERT = msgspec.json.Decoder(AlertMessage)
 
 
@@ -74,6 +79,25 @@ def _window(patient: str, delivery: Delivery) -> Window:
     )
 
 
+def _day(patient: str, delivery: Delivery) -> Day:
+    message = _DAY.decode(delivery.payload)
+    _require(len(message.measures) <= MAX_KINDS and "" not in message.measures)
+    for name, m in message.measures.items():
+        _require(_are_small((name, m.value, m.unit, m.usual_low, m.usual_high, m.model, m.reason)))
+    wearings_ms = tuple(map(_checked_ms, message.wearings))
+    time_ms, synchronised = _date(message, delivery)
+    date, final = message.date, message.final
+    if (
+        not to_utc(0).date()
+        <= date
+        <= to_utc(delivery.received_ms + _EARLIEST_ZONE_MS + _CLOCK_SLACK_MS).date()
+    ):
+        # As with an impossible time. It is not final, so that the true reading of that date replaces it.
+        date, final, synchronised = to_utc(delivery.received_ms).date(), False, False
+    reading = message.origin, final, message.state, message.measures, wearings_ms
+    return Day(patient, message.id, date, time_ms, synchronised, *reading)
+
+
 def _alert(patient: str, delivery: Delivery) -> AlertUpdate:
     message = _ALERT.decode(delivery.payload)
     return AlertUpdate(patient, *_date(message, delivery), message)
@@ -95,6 +119,7 @@ def _status(patient: str, delivery: Delivery) -> StatusUpdate:
 
 _READERS: dict[Topic, Callable[[str, Delivery], Item]] = {
     Topic.ESTIMATES: _window,
+    Topic.DAYS: _day,
     Topic.ALERTS: _alert,
     Topic.STATUS: _status,
 }

@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from dashboard.store.alerts import AlertUpdate, apply_alert
 from dashboard.store.database import Database, upsert
+from dashboard.store.days import Day, add_day
 from dashboard.store.patients import StatusUpdate, lock_patients, note_statuses, note_windows
 from dashboard.store.rollups import roll_up
 from dashboard.store.tables import drops
@@ -24,7 +25,7 @@ class Drop(StrEnum):
     UNKNOWN_TOPIC = "unknown_topic"
 
 
-Item = Window | StatusUpdate | AlertUpdate | Drop
+Item = Window | Day | StatusUpdate | AlertUpdate | Drop
 
 
 def store_batch(database: Database, items: Sequence[Item], now_ms: int) -> None:
@@ -38,6 +39,7 @@ def store_batch(database: Database, items: Sequence[Item], now_ms: int) -> None:
         note_windows(connection, added, now_ms)
         note_statuses(connection, [item for item in items if isinstance(item, StatusUpdate)])
         applied = [apply_alert(connection, item) for item in items if isinstance(item, AlertUpdate)]
+        applied += [add_day(connection, item) for item in items if isinstance(item, Day)]
         dropped[Drop.REPEAT] = len(windows) - len(added) + applied.count(False)
         for cause, messages in sorted((+dropped).items()):
             insert = upsert(connection, drops).values(cause=cause.value, messages=messages, last_ms=now_ms)

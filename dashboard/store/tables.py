@@ -1,6 +1,18 @@
 """The tables as the newest migration leaves them. Columns of type `Text` with a noted type hold JSON."""
 
-from sqlalchemy import BigInteger, Boolean, Column, ForeignKey, Index, Integer, MetaData, Table, Text, text
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    text,
+)
 
 metadata = MetaData()
 
@@ -19,6 +31,8 @@ patients = Table(
     Column("baseline", Text),  # BaselineReport
     Column("cards", Text),  # list of CardSummary
     Column("replacements", Text),  # list of Replacement
+    Column("usable_ms", BigInteger),  # The last window in which the heart could be read
+    Column("unusable_for_ms", BigInteger),  # The length of the windows since
 )
 
 windows = Table(
@@ -49,6 +63,30 @@ rollups = Table(
     Column("width_ms", Integer, primary_key=True),
     Column("start_ms", BigInteger, primary_key=True),
     Column("rollup", Text, nullable=False),  # Rollup
+)
+
+days = Table(
+    "days",
+    metadata,
+    Column("patient", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("date", Date, nullable=False),
+    Column("time_ms", BigInteger, nullable=False),
+    Column("time_synchronised", Boolean, nullable=False),
+    Column("origin", Text, nullable=False),
+    Column("final", Boolean, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("measures", Text, nullable=False),  # Measure by name
+    Column("wearings_ms", Text, nullable=False),  # list of int
+    Column("stands", Boolean, nullable=False),
+    Index(
+        "days_standing",
+        "patient",
+        "date",
+        unique=True,
+        sqlite_where=text("stands = 1"),
+        postgresql_where=text("stands"),
+    ),
 )
 
 alerts = Table(

@@ -14,7 +14,7 @@ from paho.mqtt import client as paho
 
 from dashboard.intake.messages import Delivery, parse
 from dashboard.store.ingest import read_drops, store_batch
-from dashboard.times import iso_utc, now_ms
+from dashboard.times import iso_utc, now_ms, to_utc
 from tests.support.mosquitto import HOST, wait_until
 from tests.support.needs import ROOT
 
@@ -63,6 +63,19 @@ def window(patient, time_ms, estimates=None, **fields):
     """A topic and its payload, as are `alert` and `status`."""
     body = {"start_s": 0, "end_s": 30, "estimates": estimates or {"heart_rate": measured(60)}}
     return f"precordia/{patient}/estimates", _envelope(time_ms) | body | fields
+
+
+def daily(value, low=None, high=None, unit="/min", **fields):
+    """A day's measure, with its usual range if it has one."""
+    usual = {} if low is None else {"usual_low": low, "usual_high": high}
+    return measured(value, unit) | usual | fields
+
+
+def day(patient, time_ms, state="usual", measures=None, **fields):
+    """The final reading of the date that `time_ms` is in."""
+    body = {"date": to_utc(time_ms).astimezone().date().isoformat(), "final": True, "state": state}
+    body["measures"] = {"resting_heart_rate": daily(62, 55, 70)} if measures is None else measures
+    return f"precordia/{patient}/days", _envelope(time_ms) | body | fields
 
 
 def alert(patient, time_ms, kind="heart_rate_high", state="raised", **fields):
