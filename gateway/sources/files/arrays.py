@@ -48,10 +48,10 @@ def from_arrays(
         simulated: True only when no real person is behind the signals.
 
     Raises:
-        InputError: There is neither an ECG nor a sound, or an array has no rate or the wrong shape.
+        InputError: There is no signal, or an array has no rate or the wrong shape.
     """
-    if ecg_mv is None and sound is None:
-        raise InputError("A recording needs an ECG or a sound. Give ecg_mv or sound.")
+    if ecg_mv is None and scg_mg is None and sound is None:
+        raise InputError("A recording needs a signal. Give ecg_mv, scg_mg or sound.")
     channels: list[Channel] = []
     rows: list[NDArray[np.float64]] = []
     for argument, values, rate_hz, names, unit in (

@@ -57,7 +57,7 @@ def choose_channels(name: str, channels: Sequence[Channel], options: ReadOptions
     """Take the channels that the options name, and find the others by their usual names.
 
     Raises:
-        InputError: A named channel is absent, or there is neither an ECG nor a sound.
+        InputError: A named channel is absent, or there is no ECG, SCG or sound.
     """
     asked = {
         Stream.ECG: None if options.ecg is None else (options.ecg,),
@@ -71,10 +71,17 @@ def choose_channels(name: str, channels: Sequence[Channel], options: ReadOptions
             taken = {index for chosen in indices.values() for index in chosen}
             free = {index: channel for index, channel in enumerate(channels) if index not in taken}
             indices[stream] = find(_candidates(free, notes), notes)
-    if not indices[Stream.ECG] and not indices[Stream.SOUND]:
+    if not any(indices.values()):
         raise InputError(
-            f"{name} has no ECG channel and no sound channel. Its channels are {_list(channels)}. "
-            "If one of them is an ECG, name it with --ecg NAME; for heart sounds, use --sound NAME."
+            f"{name} has no ECG channel, no accelerometer and no sound channel. "
+            f"Its channels are {_list(channels)}. If one of them is an ECG, name it with --ecg NAME; "
+            "for an accelerometer use --scg, and for heart sounds --sound NAME."
+        )
+    others = [channel for index, channel in enumerate(channels) if index not in indices[Stream.SCG]]
+    if others and options.ecg is None and not indices[Stream.ECG] and not indices[Stream.SOUND]:
+        notes.append(
+            "There is no ECG channel, so only the accelerometer is read. "
+            f"If one of {_list(others)} is an ECG, name it with --ecg NAME."
         )
     chosen = {stream: indices[stream] for stream in Stream if indices[stream]}
     return Choice(chosen, tuple(dict.fromkeys(notes)))

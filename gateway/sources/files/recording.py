@@ -45,7 +45,8 @@ class Recording:
         self._stretch = 1.0
         if options.rate_hz is not None:
             limits.check_rate("--rate", options.rate_hz)
-            self._stretch = (rates_hz.get(Stream.ECG) or rates_hz[Stream.SOUND]) / options.rate_hz
+            named_hz = rates_hz.get(Stream.ECG) or rates_hz.get(Stream.SOUND) or rates_hz[Stream.SCG]
+            self._stretch = named_hz / options.rate_hz
         rates_hz = {stream: rate_hz / self._stretch for stream, rate_hz in rates_hz.items()}
         self.duration_s = None if signals.duration_s is None else signals.duration_s * self._stretch
         limits.check_duration(name, self.duration_s or 0.0)

@@ -84,7 +84,7 @@ def test_a_patient_gives_the_same_result_in_every_form(tmp_path, patient, form):
     )
 
 
-PUBLIC_REFUSALS = {"phone_scg_no_ecg.csv": "no ECG channel", "test_edfann.edf": "no signals"}
+PUBLIC_REFUSALS = {"phone_scg_no_ecg.csv": "--scg-unit", "test_edfann.edf": "no signals"}
 
 
 def test_every_public_file_gives_a_peers_heart_rate_or_says_why_not():

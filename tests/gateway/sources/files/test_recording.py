@@ -128,7 +128,7 @@ def test_an_array_may_hold_the_axes_either_way(shape, axes):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"scg_mg": [1], "scg_rate_hz": 100}, "needs an ECG or a sound"),
+        ({"scg_rate_hz": 100}, "needs a signal"),
         ({"ecg_mv": [1]}, "Give ecg_rate_hz"),
         ({"sound": [1], "sound_rate_hz": np.nan}, "sampling rate of nan"),
         ({"ecg_mv": np.ones((2, 9)), "ecg_rate_hz": 250}, r"not \(2, 9\)"),
@@ -160,3 +160,11 @@ def test_only_a_sound_file_loads_a_library(tmp_path):
     )
 
     assert result.stdout.splitlines() == ["", "", "soundfile"]
+
+
+def test_an_accelerometer_alone_is_a_recording(tmp_path):
+    path = tmp_path / "phone.csv"
+    path.write_text("acc_z (mg),probe\n" + "1000,0\n1001,1\n" * 100)
+    recording = open_recording(path, ReadOptions(rate_hz=100))
+    assert list(recording.info.rates_hz.items()) == [(Stream.SCG, 100)]
+    assert any("If one of 'probe' is an ECG" in note for note in recording.notes)
