@@ -47,10 +47,11 @@ class Alert:
     cleared_text: str | None
     closed_ms: int | None
     closed_by: str | None
+    clinical: bool | None
 
     @property
     def description(self) -> AlertDescription:
-        return _describe(self.kind)
+        return _describe(self.kind, self.clinical)
 
     @property
     def time_ms(self) -> int:
@@ -74,13 +75,14 @@ def apply_alert(connection: sa.Connection, update: AlertUpdate) -> bool:
     message = update.message
     row = _new_row(update.patient, message.episode, message.kind, message.text)
     row |= {"origin": message.origin, "time_synchronised": update.time_synchronised}
+    row["clinical"] = message.clinical
     changes: dict[str, Any]
     if message.state == "raised":
         column = alerts.c.raised_ms
         changes = {name: row[name] for name in ("text", "time_synchronised")}
     else:
         column = alerts.c.cleared_ms
-        row["settled"] = technical = _describe(message.kind).urgency == Urgency.TECHNICAL
+        row["settled"] = technical = not _describe(message.kind, message.clinical).clinical
         # A clear is not always a recovery: the model or the baseline may have been replaced.
         row["cleared_text"] = message.text
         changes = {"settled": True if technical else alerts.c.acknowledged, "cleared_text": message.text}
@@ -163,8 +165,8 @@ def read_notes(connection: sa.Connection, of: list[Alert]) -> dict[int, list[Not
     return found
 
 
-def _describe(kind: str) -> AlertDescription:
-    return _NO_DATA if kind == NO_DATA else describe_alert(kind)
+def _describe(kind: str, clinical: bool | None) -> AlertDescription:
+    return _NO_DATA if kind == NO_DATA else describe_alert(kind, clinical)
 
 
 def _new_row(patient: str, episode: str, kind: str, text: str) -> dict[str, Any]:

@@ -31,8 +31,7 @@ patients = Table(
     Column("baseline", Text),  # BaselineReport
     Column("cards", Text),  # list of CardSummary
     Column("replacements", Text),  # list of Replacement
-    Column("usable_ms", BigInteger),  # The last window in which the heart could be read
-    Column("unusable_for_ms", BigInteger),  # The length of the windows since
+    Column("coverage", Text),  # Coverage
 )
 
 windows = Table(
@@ -106,6 +105,7 @@ alerts = Table(
     Column("cleared_text", Text),
     Column("closed_ms", BigInteger),
     Column("closed_by", Text),
+    Column("clinical", Boolean),
     Index("alerts_by_episode", "patient", "episode", unique=True),
     Index("alerts_by_state", "settled", "patient"),
 )

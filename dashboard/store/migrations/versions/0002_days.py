@@ -1,4 +1,4 @@
-"""Format 2: days' readings, and when each patient's signal was last usable."""
+"""Format 2: days' readings, how far each patient is monitored, and whether an alert is clinical."""
 
 import json
 
@@ -32,22 +32,23 @@ def upgrade() -> None:
             postgresql_where=text("stands"),
         ),
     )
-    op.add_column("patients", Column("usable_ms", BigInteger))
-    op.add_column("patients", Column("unusable_for_ms", BigInteger))
-    _date_usable_signals()
+    op.add_column("alerts", Column("clinical", Boolean))
+    op.add_column("patients", Column("coverage", Text))
+    _fill_in_coverage()
 
 
-def _date_usable_signals() -> None:
-    """By the last heart rate, without which every patient would be listed as never monitored."""
+def _fill_in_coverage() -> None:
+    """From the last values, without which every patient would be listed as never monitored."""
     connection = op.get_bind()
-    update = text("UPDATE patients SET usable_ms = :usable_ms WHERE patient = :patient")
-    for patient, seen_ms, stored in connection.execute(
-        text("SELECT patient, seen_ms, latest FROM patients WHERE latest IS NOT NULL")
-    ).all():
+    query = text("SELECT patient, seen_ms, latest FROM patients WHERE latest IS NOT NULL")
+    update = text("UPDATE patients SET coverage = :coverage WHERE patient = :patient")
+    for patient, seen_ms, stored in connection.execute(query).all():
         latest = json.loads(stored)
-        if reading := latest["readings"].get("heart_rate"):
-            # `seen_ms` is by our own clock where the gateway's was wrong.
-            usable_ms = (
-                reading[0] if latest["time_synchronised"] else seen_ms - (latest["time_ms"] - reading[0])
-            )
-            connection.execute(update, {"patient": patient, "usable_ms": usable_ms})
+        # `seen_ms` is by our own clock where the gateway's was wrong.
+        error_ms = 0 if latest["time_synchronised"] else seen_ms - latest["time_ms"]
+        coverage = {}
+        for track, name in (("heart", "heart_rate"), ("comparison", "scg_change")):
+            reading = latest["readings"].get(name)
+            given_ms = min(reading[0] + error_ms, seen_ms) if reading else None
+            coverage[track] = {"given_ms": given_ms, "reason": latest["reasons"].get(name)}
+        connection.execute(update, {"patient": patient, "coverage": json.dumps(coverage)})
