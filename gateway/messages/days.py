@@ -15,7 +15,7 @@ class Measure(Struct, frozen=True, omit_defaults=True):
     """A day's value, or null with a reason. `unit` is UCUM.
 
     `usual_low` and `usual_high` are absent until the range has been learnt. `changed` is set only on a
-    measure that may alert; the others are trends.
+    measure that may alert; the others are trends. `low` and `high` bound a model's 90 % interval.
     """
 
     value: float | None
@@ -27,12 +27,15 @@ class Measure(Struct, frozen=True, omit_defaults=True):
     model: str | None = None
     beats_baseline: bool | None = None
     reason: str | None = None
+    low: float | None = None
+    high: float | None = None
+    calibrated: bool = False
 
 
 class DayMessage(Envelope, frozen=True, kw_only=True):
     """One local day of the patient's. It may be sent again, under another `id`, as the day fills.
 
-    Of the messages for one date the final one stands, and otherwise the latest.
+    Of the messages for one date a final one stands above the others, and then the latest.
     """
 
     origin: Origin

@@ -39,3 +39,6 @@ USABLE_HOURS = DailyMeasure("usable_hours", "Time usable", "h", 2)
 
 # In the order above, which is that of every display.
 MEASURES = {value.name: value for value in tuple(globals().values()) if isinstance(value, DailyMeasure)}
+# Those that add up through a day, and so cannot be set beside whole days until it has ended.
+TOTALS = frozenset({IRREGULAR_HOURS, STEPS, WORN_HOURS, USABLE_HOURS})
+SIGNED = frozenset({DELTA_PAM, DELTA_PCWP})

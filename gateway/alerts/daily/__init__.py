@@ -1,0 +1,1 @@
+"""Alerts on days. docs/days.md gives the rules in words."""

@@ -1,0 +1,61 @@
+"""Whether a measure has risen and stayed up: a cumulative sum of its excess over the usual (Page, 1954)."""
+
+from datetime import date
+from statistics import median
+
+from msgspec import Struct
+
+from gateway.days.usual import Usual
+from gateway.messages.measures import DailyMeasure
+from gateway.messages.wording import describe_unit
+
+# All in SDs. A reading adds what it has above the slack, and takes away what it lacks.
+_SLACK = 0.75
+_LIMIT = 4.0
+# No reading counts for more than this either way, so an alert takes three and a misread day cannot undo one.
+_CAP = 2.5
+# So many readings running under the slack end a rise, and so many say how large it is.
+_READINGS = 3
+
+
+class Rise(Struct):
+    """A run of readings that are high on the whole. It is judged against the usual of its first day.
+
+    Attributes:
+        raised: It has passed the limit, and now lasts until the measure has settled.
+        latest: Its last few readings.
+        unseen_days: The days running that had a reading, but not of this measure.
+    """
+
+    since: date
+    usual: Usual
+    excess: float = 0.0
+    raised: bool = False
+    latest: list[float] = []
+    unseen_days: int = 0
+
+    def add(self, value: float) -> None:
+        self.latest = [*self.latest, value][-_READINGS:]
+        self.excess += min(max(self._sds(value), -_CAP + 2 * _SLACK), _CAP) - _SLACK
+        self.raised = self.raised or self.excess >= _LIMIT
+        self.unseen_days = 0
+
+    @property
+    def is_over(self) -> bool:
+        return self._sds(max(self.latest)) < _SLACK if self.raised else self.excess <= 0
+
+    @property
+    def value(self) -> float:
+        return median(self.latest)
+
+    def describe(self, kind: DailyMeasure) -> str:
+        unit, digits = describe_unit(kind.unit), kind.decimals
+        value, level = round(self.value, digits), round(self.usual.level, digits)
+        now, usual = f"{value:.{digits}f} {unit}", f"the usual {level:.{digits}f} {unit}"
+        if self.is_over:
+            return f"{kind.label} is back at {now}, against {usual}."
+        size = f"{value - level:.{digits}f} above {usual}"
+        return f"{kind.label} has been up since {self.since}, and is now {now}: {size}."
+
+    def _sds(self, value: float) -> float:
+        return (value - self.usual.level) / self.usual.sd
