@@ -6,10 +6,11 @@ Within one `schema` number fields may be added, but none is removed or given ano
 from datetime import datetime
 from typing import Annotated, Final, Literal
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
 from gateway.messages.cards import CardSummary
 from gateway.messages.estimates import Estimate
+from gateway.messages.receipts import Holdings, Serial
 
 SCHEMA: Final = 1
 
@@ -27,6 +28,8 @@ class Envelope(Struct, frozen=True, kw_only=True):
     time_synchronised: Annotated[
         bool, Meta(description="False if the gateway could not confirm its clock, so `time` may be wrong.")
     ]
+    # Added by the outbox as the message leaves.
+    serial: Serial | UnsetType = UNSET
 
 
 class EstimatesMessage(Envelope, frozen=True, kw_only=True):
@@ -91,3 +94,5 @@ class StatusMessage(Struct, frozen=True, kw_only=True, omit_defaults=True):
     problems: tuple[Problem, ...] = ()
     baseline: BaselineReport | None = None
     models: tuple[CardSummary, ...] = ()
+    accepts: Annotated[tuple[str, ...], Meta(description="What it understands under `down/`.")] = ()
+    holdings: Holdings | None = None

@@ -8,7 +8,9 @@ import msgspec
 
 from gateway.messages.alerts import AlertMessage
 from gateway.messages.days import DayMessage
+from gateway.messages.down import Down
 from gateway.messages.payloads import EstimatesMessage, StatusMessage
+from gateway.messages.receipts import Receipt
 from gateway.messages.topics import Topic
 
 _PAYLOADS = {
@@ -16,6 +18,7 @@ _PAYLOADS = {
     Topic.STATUS: StatusMessage,
     Topic.ALERTS: AlertMessage,
     Topic.DAYS: DayMessage,
+    Down.RECEIPTS: Receipt,
 }
 
 
