@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from gateway.disk.decoding import decode_field, file_size, open_binary, read_hea
 from gateway.errors import InputError
 from gateway.samples import NS_PER_S
 from gateway.sources.files import limits
+from gateway.sources.files.dating import edf_start
 from gateway.sources.files.options import ReadOptions
 from gateway.sources.files.packing import PACKINGS, Packing
 from gateway.sources.files.signals import Channel, Chunk, even_times_ns, frame_spans
@@ -95,6 +97,7 @@ class EdfFile:
     signals: tuple[_Signal, ...]
     records: _Records
     count: int
+    start: datetime | None
 
     def read(self, indices: Sequence[int], start_s: float, end_s: float) -> Iterator[Chunk]:
         records, signals = self.records, [self.signals[index] for index in indices]
@@ -154,7 +157,7 @@ def open_edf(path: Path, options: ReadOptions) -> EdfFile:
     duration_s = records.onset_s(held - 1) - records.onset_s(0) + records.length_s
     if duration_s < held * records.length_s / 2:
         raise InputError(f"{path} is damaged: its records overlap in time. Export it again.")
-    return EdfFile(channels, duration_s, notes, signals, records, held)
+    return EdfFile(channels, duration_s, notes, signals, records, held, edf_start(head, records.onset_s(0)))
 
 
 def _read_header(path: Path, signals: int) -> bytes:

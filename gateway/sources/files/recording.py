@@ -4,6 +4,7 @@ import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import pairwise
 
 import numpy as np
@@ -32,6 +33,7 @@ class Recording:
         name: Its path, if it is a file.
         info: Its streams and their rates.
         duration_s: Its length, or None if that is known only once it has been read.
+        start: When it began, with a zone only if the file states one. None if the file does not say.
         notes: What was assumed, and warnings, as sentences for the user.
     """
 
@@ -40,6 +42,8 @@ class Recording:
         rates_hz = {stream: _shared_rate_hz(signals, indices) for stream, indices in choice.indices.items()}
         notes = [*signals.notes, *choice.notes]
         self.name = name
+        # A format need not know it.
+        self.start: datetime | None = getattr(signals, "start", None)
         self._signals = signals
         # Our seconds in one of the file's: 1, unless the user has corrected its rate.
         self._stretch = 1.0

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 from gateway.disk.decoding import read_text
@@ -40,6 +41,7 @@ class WfdbRecord:
     notes: tuple[str, ...]
     frame_rate_hz: float
     segments: tuple[_Segment, ...]
+    start: datetime | None
 
     def read(self, indices: Sequence[int], start_s: float, end_s: float) -> Iterator[Chunk]:
         rate_hz = self.channels[indices[0]].rate_hz
@@ -88,7 +90,8 @@ def open_wfdb(path: Path, options: ReadOptions) -> WfdbRecord:
     channels = tuple(_channel(line, index, segments, rate_hz) for index, line in enumerate(layout))
     for channel in channels:
         limits.check_rate(str(path), channel.rate_hz)
-    return WfdbRecord(channels, segments[-1].frames.stop / rate_hz, tuple(notes), rate_hz, tuple(segments))
+    duration_s = segments[-1].frames.stop / rate_hz
+    return WfdbRecord(channels, duration_s, tuple(notes), rate_hz, tuple(segments), header.start)
 
 
 def _parts(header: Header) -> Iterator[tuple[int, Header]]:

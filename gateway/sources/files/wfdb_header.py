@@ -6,11 +6,13 @@ some local paths for URLs, and brings in pandas. Tests hold our reader to that l
 
 import re
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 from gateway.disk.decoding import read_text
 from gateway.errors import InputError
 from gateway.sources.files import limits
+from gateway.sources.files.dating import wfdb_start
 
 # The format's own default, for a gain that is absent or zero.
 _DEFAULT_GAIN = 200.0
@@ -62,6 +64,7 @@ class Header:
     frames: int | None
     signals: tuple[SignalLine, ...] = ()
     segments: tuple[SegmentLine, ...] = ()
+    start: datetime | None = None
 
 
 def is_header(head: bytes) -> bool:
@@ -75,7 +78,7 @@ def is_header(head: bytes) -> bool:
 
 
 def read_header(path: Path) -> Header:
-    lines = _content(read_text(path))
+    lines = _content(text := read_text(path))
     if not lines:
         raise InputError(f"{path} is empty, where a WFDB header was expected. Copy the record again.")
     record = _parse(_RECORD, lines[0], path, "record")
@@ -91,13 +94,13 @@ def read_header(path: Path) -> Header:
             f"{path} claims {count} {kind}s and describes {len(listed)}. "
             "It is cut short or damaged: copy it again."
         )
+    start = wfdb_start(lines[0], text)
     if kind == "segment":
         matches = [_parse(_SEGMENT, line, path, kind) for line in listed]
-        return Header(
-            path, rate_hz, frames, segments=tuple(SegmentLine(m["name"], int(m["frames"])) for m in matches)
-        )
+        segments = tuple(SegmentLine(m["name"], int(m["frames"])) for m in matches)
+        return Header(path, rate_hz, frames, segments=segments, start=start)
     signals = [_signal(_parse(_SIGNAL, line, path, kind), number) for number, line in enumerate(listed, 1)]
-    return Header(path, rate_hz, frames, signals=tuple(signals))
+    return Header(path, rate_hz, frames, signals=tuple(signals), start=start)
 
 
 def _content(text: str) -> list[str]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 from gateway.errors import InputError
@@ -24,6 +25,7 @@ class _Pair:
     notes: tuple[str, ...]
     first: TextFile
     second: TextFile
+    start: datetime | None
 
     def read(self, indices: Sequence[int], start_s: float, end_s: float) -> Iterator[Chunk]:
         count = len(self.first.channels)
@@ -63,6 +65,7 @@ def open_text(path: Path, options: ReadOptions) -> Signals:
         notes,
         replace(first, origin_s=first.origin_s - delays_s[0]),
         replace(second, origin_s=second.origin_s - delays_s[1]),
+        (second if delays_s[0] else first).start,
     )
 
 

@@ -3,7 +3,7 @@
 import functools
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, timezone
 
 DAY_S = 86_400
 
@@ -72,6 +72,25 @@ def find_clock_format(first: str, last: str) -> ClockFormat | None:
         if start_s is not None and end_s is not None:
             spans_s[date_format] = abs(end_s - start_s)
     return ClockFormat(min(spans_s, key=spans_s.__getitem__), None) if spans_s else None
+
+
+def parse_moment(cell: str) -> datetime | None:
+    """A cell's date and time, with any zone. None for a date like 01/02/2030, which may be either of two."""
+    if not (match := _CLOCK.fullmatch(cell)) or not (date := match["date"] or match["date_after"]):
+        return None
+    # Wherever dates are written with dots, the day comes before the month.
+    formats = (each for each in _DATE_FORMATS if "." not in date or not each.startswith(("%m", "%y")))
+    midnights_s = {_midnight_s(date, each) for each in formats} - {None}
+    if len(midnights_s) != 1 or (midnight_s := midnights_s.pop()) is None:
+        return None
+    try:
+        moment = datetime.fromtimestamp(midnight_s + _time_of_day_s(match, dated=True), UTC)
+        if zone := match["zone"]:
+            offset = timedelta(hours=int(zone), minutes=int(zone[0] + (match["zone_minutes"] or "0")))
+            return moment.astimezone(timezone(offset))
+    except (ValueError, OverflowError):
+        return None
+    return moment if re.search("Z|UTC|GMT", cell) else moment.replace(tzinfo=None)
 
 
 def _time_of_day_s(match: re.Match[str], dated: bool) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,7 @@ class TextFile:
     timing: Timing
     signals: tuple[TextSignal, ...]
     origin_s: float
+    start: datetime | None
 
     def read(self, indices: Sequence[int], start_s: float, end_s: float) -> Iterator[Chunk]:
         signals = [self.signals[index] for index in indices]

@@ -17,7 +17,7 @@ from gateway.sources.files.text.lines import Batch, read_batches, read_tail
 from gateway.sources.files.text.opensignals import Conversion, OpenSignalsHeader, read_opensignals_header
 from gateway.sources.files.text.rows import Column, Rows, holds_samples
 from gateway.sources.files.text.stream import TextFile, TextSignal, TextSource
-from gateway.sources.files.text.timing import Timing, find_timing
+from gateway.sources.files.text.timing import Timing, find_start, find_timing
 
 # How a column spells its numbers is judged from this many of them.
 _SAMPLE_CELLS = 200
@@ -72,8 +72,9 @@ def open_text_file(path: Path, options: ReadOptions) -> TextFile:
         times_s = clock.even_out(times_s, 0, period_s).times_s
     last_s = float(times_s[-1]) if batch.is_last else _last_stamp_s(timing, tail)
     duration_s = None if last_s is None else round(last_s - float(times_s[0]) + period_s, 6)
+    start = find_start(timing, columns, head)
     return TextFile(
-        tuple(channels), duration_s, tuple(notes), source, timing, tuple(signals), float(times_s[0])
+        tuple(channels), duration_s, tuple(notes), source, timing, tuple(signals), float(times_s[0]), start
     )
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from gateway.sources.files.options import ReadOptions
 from gateway.sources.files.text.clock import measure_period_s
 from gateway.sources.files.text.layout import Heading, Layout
 from gateway.sources.files.text.rows import Column, Rows
-from gateway.sources.files.text.stamps import find_clock_format, is_clock_text
+from gateway.sources.files.text.stamps import find_clock_format, is_clock_text, parse_moment
 from gateway.sources.files.units import ns_per
 
 _TIME_NAME = re.compile(r"\b(t|ts|time\w*|\w*stamp|datetime|elapsed|epoch|zeit|temps|tiempo|tempo|tijd)\b")
@@ -29,6 +30,8 @@ _STATED_RATE = re.compile(
 _LIKELY_RATES_HZ = (20, 20_000)
 # Jitter can swap neighbouring stamps, but not by this much.
 _MAX_STEP_BACK_S = 1.0
+# A clock in this range counts from 1970: it is between the years 2001 and 2096.
+_UNIX_TIMES_S = (1e9, 4e9)
 _WAYS_OUT = "give the sampling rate with --rate HZ"
 
 
@@ -99,6 +102,17 @@ def find_timing(
     raise InputError(
         f"{path} has no time column and states no sampling rate. Add a column time_s, or {_WAYS_OUT}."
     )
+
+
+def find_start(timing: Timing, columns: Sequence[Column], head: Rows) -> datetime | None:
+    """When the first row was sampled. A sensor's own clock times the rows well, but is seldom set."""
+    for column in columns:
+        if moment := parse_moment(next(_filled(head, column), "")):
+            return moment
+    zero_s, clock = timing.zero * timing.unit_s, timing.column if timing.is_clock else None
+    if clock is None or clock.clock_format or "sensor" in words(clock.name):
+        return None
+    return datetime.fromtimestamp(zero_s, UTC) if _UNIX_TIMES_S[0] <= zero_s < _UNIX_TIMES_S[1] else None
 
 
 def _stated_rate_hz(path: Path, match: re.Match[str]) -> float:
