@@ -7,6 +7,7 @@ never from the signals. See docs/simulator.md.
 
 from firmware_iface.simulator.patient import Patient
 from firmware_iface.simulator.populations import Population, sample_patients
+from firmware_iface.simulator.rewearing import put_on_again
 from firmware_iface.simulator.scenario import (
     Course,
     Scenario,
@@ -30,6 +31,7 @@ __all__ = [
     "State",
     "loose_electrode",
     "pressure_change",
+    "put_on_again",
     "rest",
     "sample_patients",
     "surgery",
