@@ -1,13 +1,18 @@
 #!/bin/bash
 # Sets up Debian's Mosquitto for Precordia, and keeps its accounts. See docs/deployment.md.
+# shellcheck disable=SC2016 # What looks like a variable in single quotes is jq's.
 set -euo pipefail
 umask 077
 # Elsewhere [A-Za-z] may match accented letters.
 export LC_ALL=C
 
 usage="usage: broker.sh init HOST...            make the CA, once, and a certificate for these names or addresses
-       broker.sh gateway PATIENT FOLDER  enrol a gateway, which writes that patient's topics and reads nothing
-       broker.sh clinician NAME FOLDER   enrol a dashboard or a person, who reads all and writes nothing
+       broker.sh gateway PATIENT FOLDER  enrol a gateway, which writes that patient's topics and reads its way down
+       broker.sh dashboard NAME FOLDER   enrol a dashboard, which reads all and writes every way down
+       broker.sh clinician NAME FOLDER   enrol a person, who reads all patients and writes nothing
+       broker.sh admin NAME FOLDER       enrol a program that keeps the accounts
+       broker.sh dashboard NAME          make a clinician's account a dashboard's
+       broker.sh password NAME FOLDER    give an account a new password
        broker.sh revoke NAME
        broker.sh list"
 
@@ -20,9 +25,9 @@ configuration=$root/etc/mosquitto/conf.d/precordia.conf
 served=$root/etc/mosquitto/precordia
 # Closed to the broker, which faces the network.
 authority=$root/etc/precordia-ca
-# A line an account: its name, its role and its password's hash. The broker's files are made from it.
-accounts=$authority/accounts
-accounts_format="# Precordia's broker accounts, format 1"
+
+# shellcheck source-path=SCRIPTDIR
+source "$here/plugin.sh"
 
 # A new CA means a visit to every home. A new server certificate is one command.
 ca_days=7300
@@ -37,16 +42,16 @@ take_charge() {
     [[ $("$bin/id" --user --name) == root ]] || fail "This manages the broker. Run it with sudo."
     [[ -d ${configuration%/*} ]] || fail "Mosquitto is not installed. Run: sudo apt install mosquitto"
     [[ $1 == init || -f $accounts ]] || fail "The broker is not set up. Run: broker.sh init HOST"
+    hash jq mosquitto_pub 2>/dev/null || fail "Two more packages are needed. Run: sudo apt install jq mosquitto-clients"
     mkdir -p "$authority"
     exec 9>"$authority/lock"
     flock 9
-    [[ ! -f $accounts || $(head -n 1 "$accounts") == "$accounts_format" ]] ||
-        fail "$accounts is damaged, or of a newer format. Restore it, or use a newer broker.sh."
     scratch=$(mktemp --directory "$authority/scratch.XXXXXX")
     trap 'rm -rf "$scratch"' EXIT
+    read_accounts "$1"
 }
 
-# The gateway's rule for a pseudonym: nothing that a topic, an access list or a password file gives a meaning.
+# The gateway's rule for a pseudonym: nothing that a topic, a role's name or a file of options gives a meaning.
 check_name() {
     [[ $1 =~ ^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$ ]] ||
         fail "$(printf %q "$1") cannot be a name. Use up to 64 letters, digits, '-', '_' and '.', starting with a letter or digit."
@@ -63,12 +68,14 @@ alternative_name() {
     fi
 }
 
-# Whole or not at all, from standard input.
+# Whole or not at all, from standard input. It is made where the broker cannot put a link in its place.
 replace() {
-    cat >"$1.new"
-    "$bin/chown" "$2" "$1.new"
-    "$bin/sync" "$1.new"
-    mv --force "$1.new" "$1"
+    local new=$scratch/new
+    cat >"$new"
+    chmod "${3:-600}" "$new"
+    "$bin/chown" "$2" "$new"
+    "$bin/sync" "$new"
+    mv --force --no-target-directory "$new" "$1"
 }
 
 certify() {
@@ -86,32 +93,9 @@ make_authority() {
     replace "$authority/ca.crt" root <"$scratch/ca.crt"
 }
 
-access_list() {
-    local name role topic
-    while read -r name role _; do
-        echo "user $name"
-        for topic in estimates status alerts; do
-            case $role in
-                gateway) echo "topic write precordia/$name/$topic" ;;
-                clinician) echo "topic read precordia/+/$topic" ;;
-            esac
-        done
-    done
-}
-
-publish_accounts() {
-    tail -n +2 "$accounts" | access_list | replace "$served/acl" mosquitto:mosquitto
-    awk 'NR > 1 { print $1 ":" $3 }' "$accounts" | replace "$served/passwords" mosquitto:mosquitto
-}
-
 tell_broker() {
     "$bin/systemctl" "$1" mosquitto ||
         fail "The change is saved, but Mosquitto has not taken it. Run: sudo systemctl restart mosquitto"
-}
-
-is_enrolled() {
-    # Joined to "", so that awk does not take 017 and 17 for one number.
-    awk -v name="$1" '$1 "" == name "" { found = 1 } END { exit !found }' "$accounts"
 }
 
 init() {
@@ -128,54 +112,84 @@ init() {
     install --directory --mode 755 "$served"
     replace "$served/server.key" mosquitto:mosquitto <"$scratch/server.key"
     replace "$served/server.crt" mosquitto:mosquitto <"$scratch/server.crt"
-    [[ -f $accounts ]] || replace "$accounts" root <<<"$accounts_format"
-    publish_accounts
     [[ -f $configuration ]] || install --mode 644 "$here/precordia.conf" "$configuration"
-    tell_broker restart
+    serve_accounts
     echo "The broker's certificate is for $*. Run this again within $server_days days to renew it."
 }
 
+take_charge_of() {
+    check_name "$1"
+    take_charge change
+    kind=$(kind_of "$1")
+    [[ $kind ]] || fail "$1 is not enrolled. See who is with: broker.sh list"
+}
+
+make_credentials() {
+    mkdir -- "$1" || fail "Give a folder that does not exist yet, for the credentials."
+    openssl rand -hex 24 | tee "$scratch/password" >"$1/password"
+    cat "$authority/ca.crt" >"$1/ca.crt"
+}
+
+hand_over() {
+    printf '%s Its password and the CA are in %q; delete that once they are in place.\n' "$1" "$2"
+}
+
 enrol() {
-    local role=$1 name=$2 folder=$3 password
+    local name=$2 folder=$3
     check_name "$name"
-    take_charge enrol
-    if is_enrolled "$name"; then
-        fail "$name is already enrolled. For a new password, first run: broker.sh revoke $name"
-    fi
-    mkdir -- "$folder" || fail "Give a folder that does not exist yet, for the credentials."
-    # printf is part of the shell, so the password is on no command line.
-    password=$(openssl rand -hex 24)
-    printf '%s\n' "$password" >"$folder/password"
-    cat "$authority/ca.crt" >"$folder/ca.crt"
-    printf '%s:%s\n' "$name" "$password" >"$scratch/hash"
-    mosquitto_passwd -U "$scratch/hash"
-    { cat "$accounts" && echo "$name $role $(cut -d : -f 2 "$scratch/hash")"; } >"$scratch/accounts"
-    replace "$accounts" root <"$scratch/accounts"
-    publish_accounts
-    tell_broker reload
-    printf 'Enrolled the %s %s. Its password and the CA are in %q; delete that once they are in place.\n' \
-        "$role" "$name" "$folder"
+    take_charge change
+    [[ ! $(kind_of "$name") ]] || fail "$name is already enrolled. For a new password, run: broker.sh password $name FOLDER"
+    kind=$(query 'kind_for($asked; $name)' --null-input --arg asked "$1" --arg name "$name")
+    make_credentials "$folder"
+    change "$name" 'enrol($kind; $name; $password)' --arg kind "$kind" --rawfile password "$scratch/password"
+    hand_over "Enrolled the $kind $name." "$folder"
+}
+
+renew_password() {
+    take_charge_of "$1"
+    make_credentials "$2"
+    change "$1" 'set_password($name; $password)' --rawfile password "$scratch/password"
+    hand_over "$1 has a new password." "$2"
+}
+
+promote() {
+    take_charge_of "$1"
+    case $kind in
+        clinician) change "$1" 'promote($name)' ;;
+        dashboard) move_over ;;
+        *) fail "$1 is not a clinician's account. Run: broker.sh dashboard NAME FOLDER" ;;
+    esac
+    echo "$1 is a dashboard's account."
+}
+
+# Mosquitto goes on dealing a session its share of the windows, and discards them once its account is gone.
+end_session() {
+    openssl rand -hex 24 >"$scratch/password"
+    change "$1" 'set_password($name; $password)' --rawfile password "$scratch/password"
+    publish "$root/run/mosquitto" "$1" "$scratch/password" --topic unused --null-message ||
+        echo "Mosquitto is not running, so $1 keeps its session. If it used --share, enrol and revoke it again later." >&2
 }
 
 revoke() {
-    check_name "$1"
-    take_charge revoke
-    is_enrolled "$1" || fail "$1 is not enrolled. See who is with: broker.sh list"
-    awk -v name="$1" '$1 "" != name ""' "$accounts" >"$scratch/accounts"
-    replace "$accounts" root <"$scratch/accounts"
-    publish_accounts
-    tell_broker reload
+    take_charge_of "$1"
+    # The only dashboard keeps what waits for it, since it may be enrolled again.
+    if [[ $kind == dashboard && $(query '[.clients[] | select(kind == "dashboard")] | length' "$scratch/now") != 1 ]]; then
+        end_session "$1"
+    fi
+    change "$1" 'revoke($name)'
     echo "Revoked $1."
 }
 
 case ${1:-}:$# in
     init:1) fail "$usage" ;;
     init:*) init "${@:2}" ;;
-    gateway:3 | clinician:3) enrol "$@" ;;
+    gateway:3 | dashboard:3 | clinician:3 | admin:3) enrol "$@" ;;
+    dashboard:2) promote "$2" ;;
+    password:3) renew_password "$2" "$3" ;;
     revoke:2) revoke "$2" ;;
     list:1)
         take_charge list
-        awk 'NR > 1 { print $2, $1 }' "$accounts"
+        query 'del(account($own)).clients | sort_by(.username)[] | "\(kind) \(.username)"' --arg own "$own_name" "$scratch/now"
         ;;
     --help:1) echo "$usage" ;;
     *) fail "$usage" ;;

@@ -64,7 +64,7 @@ def test_the_dashboard_has_the_flags_that_its_unit_names():
 
 
 def test_shellcheck_finds_no_fault():
-    command = [program("shellcheck"), *DEPLOY.rglob("*.sh"), ROOT / ".ci/run"]
+    command = [program("shellcheck"), "--external-sources", *DEPLOY.rglob("*.sh"), ROOT / ".ci/run"]
 
     result = subprocess.run(command, capture_output=True, text=True)
 
