@@ -66,7 +66,7 @@ def analyze(
     recording = open_noted(file, read_options)
     # A companion belongs to the recording whose clock it shares.
     baseline = open_noted(baseline_file, replace(read_options, companion=None)) if baseline_file else None
-    with _progress_bar(recording.duration_s) as progress, blaming_baseline(baseline_file):
+    with progress_bar(recording.duration_s) as progress, blaming_baseline(baseline_file):
         analysis = api.analyze(
             recording,
             baseline=baseline,
@@ -90,7 +90,7 @@ def analyze(
 
 
 @contextmanager
-def _progress_bar(duration_s: float | None) -> Iterator[Callable[[float], None]]:
+def progress_bar(duration_s: float | None) -> Iterator[Callable[[float], None]]:
     """On a terminal only, and gone once the work is done."""
     if not sys.stderr.isatty() or (duration_s is not None and duration_s < _LONG_S):
         yield lambda done_s: None

@@ -37,6 +37,10 @@ class Diary:
         self._judge = Judge(self.state.memory, off)
         self._tally = Tally()
 
+    def recall(self, window: DatedWindow) -> None:
+        """After a restart, take a window of the open day that `state` has already seen."""
+        self._tally.add(window)
+
     def add(self, window: DatedWindow) -> list[Entry]:
         """A window belongs to the day of its middle. One that is a little late joins the open day."""
         day, today = window.middle.date(), self.state.today

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from gateway import __version__
 from gateway.analysis.report import plots
@@ -31,16 +31,20 @@ class _Withheld:
     when: str
 
 
-def render_report(
-    recording: Recording, analysis: Analysis, beats: Mapping[float, ShownBeat], cards: Sequence[Card]
-) -> str:
+def load_template(name: str) -> Template:
     environment = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True
     )
+    return environment.get_template(name)
+
+
+def render_report(
+    recording: Recording, analysis: Analysis, beats: Mapping[float, ShownBeat], cards: Sequence[Card]
+) -> str:
     given = {name: estimate for name, estimate in analysis.summary.items() if estimate.value is not None}
     used = {estimate.model for estimate in given.values()}
     typical = _typical_window(analysis, beats)
-    return environment.get_template("page.html.jinja").render(
+    return load_template("page.html.jinja").render(
         title=PurePath(recording.name).name,
         version=__version__,
         wording=wording,

@@ -7,14 +7,18 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, DateFormatter, date2num
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from gateway.alerts.daily.entries import Day
 from gateway.analysis.report.beats import ShownBeat
 from gateway.analysis.report.strips import Strip, Trace
 from gateway.analysis.summary import Analysis
 from gateway.messages import wording
+from gateway.messages.days import Measure
 from gateway.messages.estimates import WindowEstimates
+from gateway.messages.measures import DailyMeasure
 from gateway.messages.quantities import PEP, VET
 from gateway.samples import Stream
 
@@ -104,6 +108,35 @@ def plot_trend(name: str, windows: Sequence[WindowEstimates]) -> str:
         _widen(axes, values)
     axes.set(xlabel=f"{unit} from the start", xlim=(edges[0], edges[-1]))
     axes.set_ylabel(wording.describe_unit(estimates[0].unit))
+    return _to_uri(figure)
+
+
+def plot_days(kind: DailyMeasure, days: Sequence[Day]) -> str:
+    figure, (axes,) = _figure(5.4, 2.1)
+    found = [day.measures.get(kind.name, Measure(None, kind.unit)) for day in days]
+    values, low, high = np.array([(each.value, each.usual_low, each.usual_high) for each in found], float).T
+    changed = np.array([each.changed for each in found])
+    simulated = any(each.evidence == "simulated" for each in found)
+    colour = _PURPLE if simulated else _BLUE
+    dates = np.array([date2num(day.date) for day in days])  # type: ignore[no-untyped-call]
+    steps = np.stack([dates - 0.5, dates + 0.5], axis=1).ravel()
+
+    missing = np.where(np.isnan(values), 1.0, np.nan).repeat(2)
+    axes.fill_between(steps, 0, missing, color=_GREY, alpha=0.6, transform=axes.get_xaxis_transform(), lw=0)
+    axes.fill_between(steps, low.repeat(2), high.repeat(2), color=colour, alpha=0.15, lw=0)
+    size = 4 if len(days) <= _MOST_MARKERS else 2
+    axes.plot(dates, values, "x:" if simulated else "o-", color=colour, linewidth=1, markersize=size)
+    axes.plot(dates[changed], values[changed], "D", color=_ORANGE, markersize=size + 2)
+    put_on = [at for at, day in zip(dates, days, strict=True) if day.wearings]
+    axes.plot(
+        put_on, [0.03] * len(put_on), "^", color=_INK, markersize=3, transform=axes.get_xaxis_transform()
+    )
+    _widen(axes, values)
+    # A span of under a week would get ticks at hours of the day.
+    margin = max(0.5, (7 - dates[-1] + dates[0]) / 2)
+    axes.set(xlim=(dates[0] - margin, dates[-1] + margin), ylabel=wording.describe_unit(kind.unit))
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_formatter(DateFormatter("%-d %b"))  # type: ignore[no-untyped-call]
     return _to_uri(figure)
 
 

@@ -1,0 +1,131 @@
+"""One person's dated recordings as days, through the pipeline and the diary that a live gateway uses."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta, tzinfo
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from gateway.alerts.daily.diary import Diary
+from gateway.alerts.daily.entries import DailyAlert, Day, Entry
+from gateway.days.tally import DatedWindow
+from gateway.errors import InputError
+from gateway.estimates import Estimator
+from gateway.messages.alerts import AlertKind
+from gateway.messages.payloads import SCHEMA
+from gateway.pipeline import Pipeline
+from gateway.sources.files import ReadOptions, open_recording
+from gateway.sources.files.wfdb import find_header
+
+# Wide enough for the shifted dates of anonymised data sets.
+_YEARS = range(1900, 3000)
+# A header's time is in whole seconds, so files that follow one another may seem to overlap by this much.
+_ROUNDING = timedelta(seconds=2)
+
+
+class Days(Struct, frozen=True):
+    """What `precordia days --json` prints."""
+
+    schema: Literal[1]
+    days: list[Day]
+    alerts: list[DailyAlert]
+
+
+@dataclass(frozen=True)
+class DatedFile:
+    """All that is held of a recording until its turn.
+
+    Attributes:
+        start: In UTC.
+        zone: The patient's, or None for the machine's.
+        second_start: The same as `start`, unless the clock showed that time twice, as summer time ended.
+    """
+
+    path: Path
+    start: datetime
+    second_start: datetime
+    duration_s: float
+    zone: tzinfo | None
+
+    @property
+    def end(self) -> datetime:
+        return self.start + timedelta(seconds=self.duration_s)
+
+
+def date_files(
+    paths: Iterable[Path], options: ReadOptions, zone: tzinfo | None, note: Callable[[str], object]
+) -> list[DatedFile]:
+    """Open each recording, so that a bad one is refused before the work, and put them in order of time."""
+    records = dict.fromkeys(find_header(path) or path for path in paths)
+    files = sorted((_date(path, options, zone, note) for path in records), key=lambda file: file.start)
+    placed: list[DatedFile] = []
+    repeated: list[DatedFile] = []
+    for file in files:
+        if placed and file.start < min(placed[-1].end - _ROUNDING, file.second_start):
+            repeated.append(replace(file, start=file.second_start))
+        else:
+            placed.append(file)
+    return sorted(placed + repeated, key=lambda file: file.start)
+
+
+def read_days(
+    files: Sequence[DatedFile],
+    options: ReadOptions,
+    estimator: Estimator,
+    off: Collection[AlertKind] = (),
+    note: Callable[[str], object] = lambda text: None,
+    progress: Callable[[float], object] = lambda done_s: None,
+) -> Days:
+    """The last day is taken to be over. `progress` is called with the seconds of signal done."""
+    diary, done_s = Diary(off=off), 0.0
+    entries: list[Entry] = []
+    for window in _windows(files, options, estimator, note):
+        entries += diary.add(window)
+        progress(done_s := done_s + window.duration_s)
+    if diary.state.today:
+        entries += diary.turn_to(diary.state.today + timedelta(days=1))
+    days = [entry for entry in entries if isinstance(entry, Day)]
+    return Days(SCHEMA, days, [entry for entry in entries if isinstance(entry, DailyAlert)])
+
+
+def _date(path: Path, options: ReadOptions, zone: tzinfo | None, note: Callable[[str], object]) -> DatedFile:
+    try:
+        recording = open_recording(path, options)
+    except InputError as error:
+        raise InputError(str(error) if path.stem in str(error) else f"{path}: {error}") from None
+    if (start := recording.start) is None or start.year not in _YEARS:
+        raise InputError(
+            f"{path} does not say when it was recorded, so it has no day. Give a WFDB header a base time and "
+            "date (09:30:00 31/12/2030), an EDF file its start date, or a text file a column of Unix times "
+            "or of times like 2030-12-31T09:30:00.004. A date that reads two ways, like 01/02/2030, will not do."
+        )
+    for text in recording.notes:
+        note(text)
+    # An offset in the file is the patient's own, but UTC is only how their logger counts.
+    if zone is None and start.utcoffset():
+        zone = start.tzinfo
+    first, second = (start.replace(tzinfo=start.tzinfo or zone, fold=fold).astimezone(UTC) for fold in (0, 1))
+    return DatedFile(path, first, max(first, second), recording.duration_s or 0.0, zone)
+
+
+def _windows(
+    files: Sequence[DatedFile], options: ReadOptions, estimator: Estimator, note: Callable[[str], object]
+) -> Iterator[DatedWindow]:
+    covered_to, covered_by = datetime.min.replace(tzinfo=UTC), Path()
+    for file in files:
+        if file.start + _ROUNDING < covered_to:
+            note(
+                f"{file.path} overlaps {covered_by} in time. What they share is read from {covered_by.name}."
+            )
+            if file.duration_s and file.end <= covered_to + _ROUNDING:
+                continue
+        recording = open_recording(file.path, options)
+        for report in Pipeline(recording.info, estimator).run(recording.blocks()):
+            span = report.estimates
+            end = file.start + timedelta(seconds=span.end_s)
+            window = DatedWindow(end.astimezone(file.zone), span.end_s - span.start_s, span.estimates)
+            if window.duration_s > 0 and window.middle >= covered_to:
+                covered_to, covered_by = end, file.path
+                yield window

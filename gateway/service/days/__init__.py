@@ -1,0 +1,1 @@
+"""The live gateway's days."""
