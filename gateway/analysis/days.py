@@ -99,7 +99,7 @@ def _date(path: Path, options: ReadOptions, zone: tzinfo | None, note: Callable[
         raise InputError(
             f"{path} does not say when it was recorded, so it has no day. Give a WFDB header a base time and "
             "date (09:30:00 31/12/2030), an EDF file its start date, or a text file a column of Unix times "
-            "or of times like 2030-12-31T09:30:00.004. A date that reads two ways, like 01/02/2030, will not do."
+            "or of times like 2030-12-31T09:30:00.004. A date like 01/02/2030 is ambiguous."
         )
     for text in recording.notes:
         note(text)

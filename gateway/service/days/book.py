@@ -65,8 +65,8 @@ class Book:
             yield Problem(
                 "days_damaged",
                 "The days' state was damaged, so the usual range is being learnt anew, and alerts on days "
-                f"that were open will never clear. Check the disk, then delete {path.parent.name}/{path.name} "
-                "in the state directory.",
+                "that were open will never clear. Check the disk, then delete "
+                f"{path.parent.name}/{path.name} in the state directory.",
             )
 
     def believe(self, epoch: Epoch) -> None:
