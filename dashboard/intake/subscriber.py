@@ -31,7 +31,7 @@ class Subscriber:
     """`problem` says why nothing is being received, and is None while all is well."""
 
     def __init__(
-        self, broker: Broker, database: Database, silence_ms: int, catch_up_s: float = _CATCH_UP_S
+        self, broker: Broker, database: Database, silence_ms: int | None, catch_up_s: float = _CATCH_UP_S
     ) -> None:
         self.problem: str | None = "The broker has not answered yet."
         self._broker, self._database = broker, database
