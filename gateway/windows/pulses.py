@@ -16,6 +16,9 @@ from gateway.windows.trace import STEP_MS, Trace
 # The low-pass filter spreads an edge over this long to each side. A level stretch follows, up to the second.
 _EDGE_MS = 20
 _LEVEL_MS = 40
+# An edge makes most of its step within this time of its middle, which a tremor or a flutter does not.
+_CORE_MS = 8
+_CORE_PCT = 60
 # The usual pulse has 1 mV.
 _LEAST_STEP_COUNTS = ECG_COUNTS_PER_MV // 10
 # As shares of a step: the sag of a level stretch behind a recorder's high-pass, and the spread of steps.
@@ -67,4 +70,7 @@ def _find_steps(smooth: Ints) -> tuple[Ints, Ints]:
     sizes = after[:, 0] - before[:, -1]
     sags = np.maximum(np.ptp(before, axis=1), np.ptp(after, axis=1))
     steps = (np.abs(sizes) >= _LEAST_STEP_COUNTS) & (100 * sags <= _SAG_PCT * np.abs(sizes))
+    steps &= 100 * np.abs(smooth[times_ms + _CORE_MS] - smooth[times_ms - _CORE_MS]) >= _CORE_PCT * np.abs(
+        sizes
+    )
     return times_ms[steps], sizes[steps]
