@@ -1,5 +1,6 @@
 """From windows to a baseline. It does no I/O and reads no clock."""
 
+import math
 import statistics
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -22,6 +23,8 @@ from gateway.windows.window import Window
 from gateway.windows.windower import Windower
 from gateway.windows.withheld import WithheldError
 
+# Four windows show how well a patient repeats, and let three outvote an odd one.
+WANTED_S = 120
 # The paper's 20 s, less the rounding of whoever cut them.
 _MIN_S = 19
 # Ten minutes. More adds nothing, and a long recording is not all rest.
@@ -54,18 +57,27 @@ class _Candidate:
 
 
 class BaselineBuilder:
-    """Takes one patient's windows in order, bad ones too."""
+    """Takes one patient's windows in order, bad ones too.
 
-    def __init__(self, *, keep_signal: bool = False) -> None:
+    Args:
+        enough_s: Keep no more windows than reach this. One new window can add two, by showing that an
+            earlier one was not odd after all.
+        describe: False leaves out the models' features, where only the beat is to be compared.
+    """
+
+    def __init__(
+        self, *, keep_signal: bool = False, enough_s: float = math.inf, describe: bool = True
+    ) -> None:
         self._keep_signal = keep_signal
+        self._enough_s = enough_s
         self._candidates: list[_Candidate] = []
         self._problems: Counter[Reason] = Counter()
-        self._describer = Describer()
+        self._describer = Describer() if describe else None
 
     @property
     def good_s(self) -> float:
         """How much signal a baseline built now would rest on."""
-        return sum(one.resting.duration_s for one in _choose(self._candidates))
+        return sum(one.resting.duration_s for one in _choose(self._candidates, self._enough_s))
 
     @property
     def is_full(self) -> bool:
@@ -81,7 +93,8 @@ class BaselineBuilder:
             return error.reason
         if not self.is_full:
             conditions, beat_count = observe_conditions(chest, rhythm), average.systoles.shape[1]
-            resting = self._describer.describe(window)
+            bare = RestingWindow((window.end_ms - window.start_ms) / 1000, {}, {})
+            resting = self._describer.describe(window) if self._describer else bare
             excerpt = Excerpt.of(window) if self._keep_signal else None
             self._candidates.append(
                 _Candidate(average.counts, beat_count, noise_of(average), conditions, resting, excerpt)
@@ -91,7 +104,7 @@ class BaselineBuilder:
     def build(self) -> Baseline:
         if self.good_s < _MIN_S:
             raise NoBaselineError(self._problems.most_common(1)[0][0] if self._problems else None)
-        chosen = _choose(self._candidates)
+        chosen = _choose(self._candidates, self._enough_s)
         beats = np.array([one.counts for one in chosen])
         weights = np.array([one.beat_count for one in chosen])
         mean = divide_round((beats * weights[:, None, None]).sum(axis=0), int(weights.sum()))
@@ -111,7 +124,7 @@ class BaselineBuilder:
 
     def excerpts(self) -> tuple[Excerpt, ...]:
         """The signal of each window of the baseline that `build` gives, if it was to be kept."""
-        return tuple(one.excerpt for one in _choose(self._candidates) if one.excerpt)
+        return tuple(one.excerpt for one in _choose(self._candidates, self._enough_s) if one.excerpt)
 
     def read(self, info: SignalInfo, blocks: Iterable[SampleBlock]) -> None:
         """Take a recording's first ten good minutes."""
@@ -132,7 +145,7 @@ def build_baseline(info: SignalInfo, blocks: Iterable[SampleBlock]) -> Baseline:
     return builder.build()
 
 
-def _choose(candidates: Sequence[_Candidate]) -> list[_Candidate]:
+def _choose(candidates: Sequence[_Candidate], enough_s: float) -> list[_Candidate]:
     """The largest group that shares a posture and a heart rate, without its odd shapes."""
     groups = [
         [other for other in candidates if not find_mismatch(one.conditions, other.conditions)]
@@ -145,4 +158,7 @@ def _choose(candidates: Sequence[_Candidate]) -> list[_Candidate]:
     usual = median(np.array([one.counts for one in group]))
     powers = [systolic_power(one.counts - usual) for one in group]
     limit = _OUTLIER_POWER_RATIO * statistics.median(powers)
-    return [one for one, power in zip(group, powers, strict=True) if power <= limit]
+    kept = [one for one, power in zip(group, powers, strict=True) if power <= limit]
+    while sum(one.resting.duration_s for one in kept[1:]) >= enough_s:
+        del kept[0]
+    return kept

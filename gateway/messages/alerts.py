@@ -22,6 +22,7 @@ class AlertKind(StrEnum):
     UNREADABLE_ECG = "unreadable_ecg"
     FLAT_ECG = "flat_ecg"
     UNUSABLE_SIGNAL = "unusable_signal"
+    UNUSABLE_SCG = "unusable_scg"
     DAILY_CHANGE = "daily_change"
     MISSED_DAY = "missed_day"
 
@@ -58,13 +59,14 @@ _DESCRIPTIONS: dict[str, AlertDescription] = {
     AlertKind.UNREADABLE_ECG: AlertDescription("ECG too fast or disordered to read", Urgency.URGENT),
     AlertKind.FLAT_ECG: AlertDescription("Flat ECG", Urgency.URGENT),
     AlertKind.UNUSABLE_SIGNAL: AlertDescription("No usable signal", Urgency.TECHNICAL),
+    AlertKind.UNUSABLE_SCG: AlertDescription("No usable chest vibration", Urgency.TECHNICAL),
     AlertKind.DAILY_CHANGE: AlertDescription("Change over days", Urgency.REVIEW),
     AlertKind.MISSED_DAY: AlertDescription("Missed day", Urgency.TECHNICAL),
 }
 
 
 def describe_alert(kind: str, clinical: bool | None = None) -> AlertDescription:
-    """A kind from a newer gateway ranks above the technical ones, unless its message says `clinical` false."""
+    """A kind from a newer gateway may be clinical, unless its message says that it is not."""
     urgency = Urgency.TECHNICAL if clinical is False else Urgency.REVIEW
     return _DESCRIPTIONS.get(kind) or AlertDescription(kind.replace("_", " ").capitalize(), urgency)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from msgspec import structs
 
-from gateway.baseline.builder import BaselineBuilder
+from gateway.baseline.builder import WANTED_S, BaselineBuilder
 from gateway.baseline.store import RECORD_ANEW, StoredBaseline, load_baseline, save_baseline
 from gateway.delivery.outbox.clock import Clock
 from gateway.errors import InputError
@@ -20,9 +20,7 @@ from gateway.sources.events import SourceEvent, StreamStarted
 from gateway.windows.window import Window
 from gateway.windows.windower import WINDOW_MS
 
-# Four windows show how well a patient repeats, and let three outvote an odd one.
-_WANTED_S = 120
-# Nobody should lie still for more than twice that.
+# Nobody should lie still for more than twice the time that is wanted.
 _MAX_WINDOWS_LOST = 4
 # The longest that a window takes while any stream still flows, and a little more.
 _SILENCE_S = WINDOW_MS / 1000 + MAX_SKEW_S + 5
@@ -75,7 +73,7 @@ class BaselineKeeper(Feature):
         if self._recording:
             yield Progress("A baseline is already being recorded. Keep still until it is done.", "failed")
             return
-        builder, windows = BaselineBuilder(keep_signal=True), asyncio.Queue[Window]()
+        builder, windows = BaselineBuilder(keep_signal=True, enough_s=WANTED_S), asyncio.Queue[Window]()
         self._recording = True
         self._estimator.watchers.append(windows.put_nowait)
         try:
@@ -98,7 +96,7 @@ class BaselineKeeper(Feature):
         self, builder: BaselineBuilder, windows: asyncio.Queue[Window]
     ) -> AsyncGenerator[Progress, None]:
         lost = 0
-        while (before_s := builder.good_s) < _WANTED_S:
+        while (before_s := builder.good_s) < WANTED_S:
             try:
                 window = await asyncio.wait_for(windows.get(), self._silence_s)
             except TimeoutError:
@@ -107,8 +105,8 @@ class BaselineKeeper(Feature):
                 ) from None
             reason = builder.add(window)
             if builder.good_s > before_s:
-                good_s = min(builder.good_s, _WANTED_S)
-                yield Progress(f"{good_s:.0f} of {_WANTED_S} seconds are recorded.", share=good_s / _WANTED_S)
+                good_s = min(builder.good_s, WANTED_S)
+                yield Progress(f"{good_s:.0f} of {WANTED_S} seconds are recorded.", share=good_s / WANTED_S)
                 continue
             cause = explain(reason) if reason else "the posture or the heartbeat has not settled"
             lost += 1

@@ -29,10 +29,20 @@ def find_mismatch(one: Conditions, other: Conditions) -> Reason | None:
         or _lacks_gravity(one) != _lacks_gravity(other)
     ):
         return Reason.BASELINE_MISMATCH
-    if not _lacks_gravity(one) and _tilt_deg(one.gravity_mg, other.gravity_mg) > _MAX_TILT_DEG:
+    if tilt_between_deg(one, other) > _MAX_TILT_DEG:
         return Reason.DIFFERENT_POSTURE
     slower_bpm, faster_bpm = sorted((one.heart_rate_bpm, other.heart_rate_bpm))
     return Reason.DIFFERENT_HEART_RATE if faster_bpm > _MAX_HEART_RATE_RATIO * slower_bpm else None
+
+
+def lie_alike(one: Conditions, other: Conditions) -> bool:
+    """The same kind of sensor and the same posture, whatever the heart rates."""
+    return find_mismatch(one, other) in (None, Reason.DIFFERENT_HEART_RATE)
+
+
+def tilt_between_deg(one: Conditions, other: Conditions) -> float:
+    """For the same kind of sensor. Zero if it gives no gravity."""
+    return 0.0 if _lacks_gravity(one) else _tilt_deg(one.gravity_mg, other.gravity_mg)
 
 
 def _lacks_gravity(conditions: Conditions) -> bool:
