@@ -13,6 +13,7 @@ from gateway.messages.estimates import Estimate, WindowEstimates
 from gateway.messages.quantities import Quantity
 from gateway.messages.reasons import Reason
 from gateway.methods.comparison.value import Baseline
+from gateway.methods.kept_marks import KeptMarks
 from gateway.methods.method import Context, Features, Findings, withheld
 from gateway.methods.registry import METHODS
 from gateway.patient import Demographics
@@ -64,6 +65,7 @@ class Estimator:
         # For whoever needs the signals themselves, which a report does not keep.
         self.watchers: list[Callable[[Window], None]] = []
         self._methods = [method() for method in METHODS]
+        self._kept_marks = KeptMarks()
         self._guard = guard
 
     def estimate(self, window: Window) -> WindowReport:
@@ -77,7 +79,10 @@ class Estimator:
             findings = Findings()
             try:
                 with self._guard(method):
-                    method.analyse(window, self.context, findings)
+                    try:
+                        method.analyse(window, self.context, findings)
+                    finally:
+                        self._kept_marks.revise(method.name, window, self.context, findings)
             except WithheldError as error:
                 for quantity in method.quantities:
                     findings.estimates.setdefault(quantity, withheld(quantity, error.reason))

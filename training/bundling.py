@@ -28,6 +28,9 @@ def make_bundle(protocol: FitProtocol, findings: Findings, data: Extracted, seed
         cohort.reference_caveats.get(protocol.reference.column),
         *findings.caveats,
     )
+    rules = name_rules(data.options, inputs)
+    # A model takes R wherever a patient's own baseline has it, and the first release refuses this name.
+    rules.pop("r_rule", None)
     card = Card(
         name=protocol.model,
         evidence="simulated" if cohort.simulated else "real-data",
@@ -42,7 +45,7 @@ def make_bundle(protocol: FitProtocol, findings: Findings, data: Extracted, seed
         patients_left_out=len({visit.patient for visit in left_out(protocol, findings, cohort)} - used),
         credit=cohort.credit,
         caveats=tuple(filter(None, caveats)),
-        feature_options=name_rules(data.options, inputs),
+        feature_options=rules,
         seed=seed,
         software=software_versions(),
         variants=tuple(variant for variant, _ in exported),

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from msgspec import Struct, field
+from msgspec import Struct
 
 from gateway.baseline.describing import describe_shape
 from gateway.baseline.excerpt import Excerpt
 from gateway.disk.sealed_json import read_sealed, write_sealed
 from gateway.errors import InputError
-from gateway.inference.calibration import REACH_S, Calibration, Point
+from gateway.inference.calibration import REACH_S, Calibration, Point, RuledPoint
 from gateway.inference.features import FEATURES_VERSION, FeatureOptions, name_rules, stored_rules
 from gateway.methods.morphology import Morphology
 
@@ -25,10 +25,9 @@ class TimedExcerpt(Struct, frozen=True):
     excerpt: Excerpt
 
 
-class KeptPoint(Point, frozen=True):
-    """A point with the rules that made its features, and the signal of a window near it."""
+class KeptPoint(RuledPoint, frozen=True):
+    """A point with the signal of a window near it."""
 
-    rules: dict[str, str] = field(default_factory=dict)
     signal: tuple[Excerpt, ...] = ()
 
     def reworked(self) -> Point:

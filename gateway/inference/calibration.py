@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from gateway.inference.model import Model, Prediction
 from gateway.messages.reasons import Reason
@@ -30,6 +30,12 @@ class Point(Struct, frozen=True):
     def reworked(self) -> "Point":
         """With today's features, if it has kept the means to make them."""
         return self
+
+
+class RuledPoint(Point, frozen=True):
+    """A point from the disk, with the rules that made its features. Any other was made by today's."""
+
+    rules: dict[str, str] = field(default_factory=dict)
 
 
 def make_point(stroke_volume_ml: float, time_s: float, windows: Iterable[TimedFeatures]) -> Point | None:

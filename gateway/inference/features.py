@@ -15,13 +15,14 @@ from typing import Final, Literal
 import msgspec
 
 AoRule = Literal["peak", "zero_crossing"]
+RRule = Literal["first_wave", "steady"]
 SoundRule = Literal["cycles", "paper"]
 
 # Never raised, and never read. It is written into what is stored because the first release demands it.
 FEATURES_VERSION: Final = 1
 
 # What a stored thing was made with if it does not name a rule: the way it was before there was a choice.
-_UNNAMED_RULES = {"ao_rule": "peak", "split_bands": "False", "sound_rule": "cycles"}
+_UNNAMED_RULES = {"ao_rule": "peak", "split_bands": "False", "sound_rule": "cycles", "r_rule": "first_wave"}
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ class FeatureOptions:
     # Adds the features that only an ablation in training needs.
     split_bands: bool = False
     sound_rule: SoundRule = "cycles"
+    # No setting: only what is stored asks for another. See methods/kept_marks.py.
+    r_rule: RRule = "steady"
 
 
 class Made(msgspec.Struct, frozen=True):

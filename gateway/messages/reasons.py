@@ -11,7 +11,9 @@ class Reason(StrEnum):
     GAP = "gap"
     LEAD_OFF = "lead_off"
     NOISY_ECG = "noisy_ecg"
+    CALIBRATION_PULSES = "calibration_pulses"
     TOO_FEW_BEATS = "too_few_beats"
+    UNCLEAR_RHYTHM = "unclear_rhythm"
     MOTION = "motion"
     SCG_FAULT = "scg_fault"
     SCG_NOT_FOLLOWING_ECG = "scg_not_following_ecg"
@@ -24,6 +26,7 @@ class Reason(StrEnum):
     NO_RESTING_RATE = "no_resting_rate"
     NO_BASELINE = "no_baseline"
     BASELINE_MISMATCH = "baseline_mismatch"
+    CALIBRATION_MISMATCH = "calibration_mismatch"
     DIFFERENT_POSTURE = "different_posture"
     DIFFERENT_HEART_RATE = "different_heart_rate"
     NO_GRAVITY = "no_gravity"
@@ -48,6 +51,8 @@ _EXPLANATIONS: dict[str, str] = {
     Reason.GAP: "too many samples are missing",
     Reason.LEAD_OFF: "an ECG electrode is off, or the ECG is flat",
     Reason.NOISY_ECG: "the ECG is too noisy to trust its beats",
+    Reason.CALIBRATION_PULSES: "the ECG channel holds the recorder's calibration pulses",
+    Reason.UNCLEAR_RHYTHM: "the rhythm is neither clearly regular nor clearly irregular",
     Reason.TOO_FEW_BEATS: "there are too few regular beats",
     Reason.MOTION: "movement hides the heart's vibration",
     Reason.SCG_FAULT: "the accelerometer is stuck or at the end of its range",
@@ -61,6 +66,7 @@ _EXPLANATIONS: dict[str, str] = {
     Reason.NO_RESTING_RATE: "the resting heart rate is not known until the patient has been still",
     Reason.NO_BASELINE: "no resting baseline has been recorded",
     Reason.BASELINE_MISMATCH: "the baseline is from another kind of sensor or version, and must be renewed",
+    Reason.CALIBRATION_MISMATCH: "the calibration and the baseline place R differently; renew the older",
     Reason.DIFFERENT_POSTURE: "the posture is not that of the baseline",
     Reason.DIFFERENT_HEART_RATE: "the heart rate is too far from the baseline's resting rate",
     Reason.NO_GRAVITY: "the accelerometer's signal does not hold gravity",

@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.beats.ecg import filter_ecg
 from gateway.beats.fixed import Ints, median, narrow
-from gateway.beats.resample import Gridded
 from gateway.messages.reasons import Reason
 from gateway.samples import ECG_COUNTS_PER_MV
 from gateway.windows.segments import all_within, cut_beats, resemble
+from gateway.windows.trace import STEP_MS, Trace
 
 # Lost packets cost single beats. Past this share the window no longer speaks for its 30 s.
 MAX_MISSING_PCT = 10
@@ -19,9 +18,8 @@ _MIN_INTERVALS = 5
 # A QRS that never reaches 20 µV in its band is no QRS; 4 s is twice the interval at 30 beats/min.
 _FLAT_COUNTS = ECG_COUNTS_PER_MV // 50
 _FLAT_MS = 4000
-# Beats are compared over the QRS and its surroundings. The band ends at 30 Hz, so 250 Hz is enough.
+# Beats are compared over the QRS and its surroundings.
 _SHAPE_REACH_MS = 120
-_SHAPE_STEP_MS = 4
 # A heart repeats its shapes, ectopic ones too, more closely than a rocking electrode does. A rhythm is
 # trusted if nearly all its beats have close look-alikes, or, through noise, if it is nearly all regular.
 _LOOK_ALIKES = 2
@@ -49,11 +47,13 @@ class Rhythm:
     """A window's beats, as indices into its signals.
 
     Attributes:
-        problem: Why the rhythm cannot be used. If set, only `beats_ms` is filled.
+        problem: Why the rhythm cannot be used. If set, it has no intervals and no ordinary beats.
         beats_ms: Every R peak, or none if they are peaks of noise.
         intervals_ms: The unbroken intervals between trusted beats, ectopic ones included.
         ordinary_ms: The R peaks that have the usual shape and are not premature.
         ordinary_rr_ms: For each of those, the time to the next R.
+        trace: The ECG in which they were found.
+        by_first_waves: The same beats as the detector marked them, if that was often on another wave.
     """
 
     problem: Reason | None
@@ -61,35 +61,37 @@ class Rhythm:
     intervals_ms: Ints = field(default_factory=_no_times)
     ordinary_ms: Ints = field(default_factory=_no_times)
     ordinary_rr_ms: Ints = field(default_factory=_no_times)
+    trace: Trace | None = None
+    by_first_waves: "Rhythm | None" = None
 
     @property
     def rate_bpm(self) -> float:
         return 60_000 / float(self.intervals_ms.mean())
 
 
-def assess_rhythm(ecg: Gridded, detected_ms: Ints, span: slice, lead_off_ms: int) -> Rhythm:
+def assess_rhythm(ecg: Trace, detected_ms: Ints, span: slice, outage: Reason | None) -> Rhythm:
     """Judge the beats inside `span`. `detected_ms` also has those just before and after it."""
     detected_ms = detected_ms[ecg.present[detected_ms]]
     inside = (detected_ms >= span.start) & (detected_ms < span.stop)
-    filtered = filter_ecg(ecg.counts[0])
-    shapes = _Shapes(filtered, detected_ms, ecg.present)
+    shapes = _Shapes(ecg.band, detected_ms, ecg.present)
     steps_ms = np.diff(detected_ms)
     usable = all_within(ecg.present, detected_ms[:-1], detected_ms[1:]) & inside[1:]
 
-    problem = _find_outage(filtered[span], ecg.present[span], lead_off_ms)
+    problem = outage
     if not problem and usable.sum() < _MIN_INTERVALS:
         problem = Reason.TOO_FEW_BEATS
     intervals_ms = _no_times() if problem else steps_ms[_trust_intervals(steps_ms, usable, shapes)]
     if len(intervals_ms) < _MIN_INTERVALS:
         familiar = shapes.repeat(_FAMILIAR_PCT)[inside]
         only_noise = len(familiar) > _LOOK_ALIKES and not _reaches(familiar, _MIN_FAMILIAR_PCT)
-        return Rhythm(problem or Reason.NOISY_ECG, _no_times() if only_noise else detected_ms[inside])
+        beats_ms = _no_times() if only_noise else detected_ms[inside]
+        return Rhythm(problem or Reason.NOISY_ECG, beats_ms, trace=ecg)
 
     mean_ms = int(intervals_ms.sum()) // len(intervals_ms)
     on_time = 100 * np.concatenate(([mean_ms], steps_ms)) >= _PREMATURE_PCT * mean_ms
     ordinary = shapes.are_usual(inside & on_time)
     rr_ms = np.concatenate((steps_ms, [mean_ms]))
-    return Rhythm(None, detected_ms[inside], intervals_ms, detected_ms[ordinary], rr_ms[ordinary])
+    return Rhythm(None, detected_ms[inside], intervals_ms, detected_ms[ordinary], rr_ms[ordinary], ecg)
 
 
 class _Shapes:
@@ -97,10 +99,10 @@ class _Shapes:
 
     def __init__(self, filtered: Ints, r_ms: Ints, present: NDArray[np.bool_]) -> None:
         beats = cut_beats(filtered, r_ms, -_SHAPE_REACH_MS, _SHAPE_REACH_MS)
-        background = median(np.abs(filtered[present][::_SHAPE_STEP_MS])) if present.any() else 0
+        background = median(np.abs(filtered[present][::STEP_MS])) if present.any() else 0
         peaks = np.abs(beats[:, _SHAPE_REACH_MS // 2 : -_SHAPE_REACH_MS // 2]).max(axis=1)
         self._prominent: NDArray[np.bool_] = 100 * peaks > _MIN_CREST_PCT * background
-        self._shapes = narrow(beats, 20)[:, ::_SHAPE_STEP_MS]
+        self._shapes = narrow(beats, 20)[:, ::STEP_MS]
         self._products = self._shapes @ self._shapes.T
         self._energies = self._products.diagonal()
 
@@ -132,7 +134,8 @@ def _reaches(flags: NDArray[np.bool_], percent: int) -> bool:
     return bool(100 * flags.sum() >= percent * len(flags))
 
 
-def _find_outage(filtered: Ints, present: NDArray[np.bool_], lead_off_ms: int) -> Reason | None:
+def find_outage(filtered: Ints, present: NDArray[np.bool_], lead_off_ms: int) -> Reason | None:
+    """Why a window's band is no ECG to speak of, if so."""
     allowed_ms = MAX_MISSING_PCT * len(present) // 100
     missing_ms = int((~present).sum())
     if missing_ms > allowed_ms:

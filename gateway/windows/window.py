@@ -17,7 +17,8 @@ class Window:
     `start_ms`, `end_ms`, `origin_ms` and `beats_ms` are on the source's time axis. All other times are
     indices into the window's signals, whose first sample is at `origin_ms`. `last` says that no window will
     follow on from this one, so whatever spans several windows ends here. `samples` are the ECG's and the
-    SCG's as they came, margins and all, and `info` describes them.
+    SCG's as they came, margins and all, and `info` describes them. `by_first_waves` is the same window with
+    the detector's own marks, if many of them were on another wave of the complex.
     """
 
     start_ms: int
@@ -30,6 +31,7 @@ class Window:
     last: bool = field(default=False, kw_only=True)
     info: SignalInfo = field(default=SignalInfo(), kw_only=True)
     samples: tuple[SampleBlock, ...] = field(default=(), kw_only=True)
+    by_first_waves: "Window | None" = field(default=None, kw_only=True)
 
     @property
     def span(self) -> slice:

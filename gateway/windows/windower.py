@@ -5,7 +5,9 @@ time. That is why the cutting of blocks cannot change a result, and why a live g
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
+from gateway.beats.bridge import bridge_losses
 from gateway.beats.resample import NS_PER_MS, Gridded, resample
 from gateway.errors import InputError
 from gateway.messages.reasons import Reason
@@ -91,18 +93,23 @@ class Windower:
         else:
             rhythm, beats_ms = self._ecg.advance(ecg, origin_ms, span, lead_off_ms, last=last)
 
-        chest = (
-            scg
-            if isinstance(scg, Reason)
-            else Chest(scg, self._rates_hz[Stream.SCG], span, rhythm, self._info.scg_oriented)
-        )
+        chest = self._chest(scg, span, rhythm)
         microphone = self._microphone(origin_ms, stop_ms, span)
         for buffer in self._buffers.values():
             buffer.discard_before((end_ms - _BEFORE_MS - _KERNEL_MS) * NS_PER_MS)
         samples = tuple(block for block in came if isinstance(block, SampleBlock))
-        return Window(
+        window = Window(
             start_ms, end_ms, origin_ms, beats_ms, rhythm, chest, microphone, info=self._info, samples=samples
         )
+        if earlier := rhythm.by_first_waves:
+            by_first_waves = replace(window, rhythm=earlier, chest=self._chest(scg, span, earlier))
+            return replace(window, by_first_waves=by_first_waves)
+        return window
+
+    def _chest(self, scg: Gridded | Reason, span: slice, rhythm: Rhythm) -> Chest | Reason:
+        if isinstance(scg, Reason):
+            return scg
+        return Chest(scg, self._rates_hz[Stream.SCG], span, rhythm, self._info.scg_oriented)
 
     def _microphone(self, start_ms: int, stop_ms: int, span: slice) -> Microphone | Reason:
         samples = self._samples(Stream.SOUND, start_ms, stop_ms)
@@ -113,7 +120,8 @@ class Windower:
     def _grid(self, samples: SampleBlock | Reason, start_ms: int, stop_ms: int) -> Gridded | Reason:
         if isinstance(samples, Reason):
             return samples
-        return resample(samples.times_ns, samples.counts, self._rates_hz[samples.stream], start_ms, stop_ms)
+        rate_hz = self._rates_hz[samples.stream]
+        return resample(*bridge_losses(samples.times_ns, samples.counts, rate_hz), rate_hz, start_ms, stop_ms)
 
     def _samples(self, stream: Stream, start_ms: int, stop_ms: int) -> SampleBlock | Reason:
         if stream not in self._buffers:
