@@ -36,6 +36,9 @@ _ALERT_RANGES = {
     "pressure_change_mmhg": (1, 40),
     "change_minutes": (0.5, 1440),
     "lead_off_minutes": (0.5, 1440),
+    "resting_rate_rise_pct": (10, 200),
+    "resting_rate_minutes": (0.5, 1440),
+    "unusable_minutes": (0.5, 1440),
     "battery_pct": (1, 80),
 }
 _MIN_HEART_RATE_RANGE_BPM = 20
@@ -125,6 +128,9 @@ class AlertSettings(Struct, frozen=True):
     lead_off_minutes: float = 5
     battery_pct: float = 15
     off: tuple[AlertKind, ...] = ()
+    resting_rate_rise_pct: float = 35
+    resting_rate_minutes: float = 20
+    unusable_minutes: float = 15
 
     def __post_init__(self) -> None:
         for name, (least, most) in _ALERT_RANGES.items():

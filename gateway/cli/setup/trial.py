@@ -9,6 +9,7 @@ from pathlib import Path
 from gateway.alerts.store import AlertStore
 from gateway.baseline.calibration import load_calibration
 from gateway.baseline.store import load_baseline
+from gateway.baseline.wearing_store import WearingStore
 from gateway.cli.setup.finding import Finding
 from gateway.config import Config, default_state_dir, load_config
 from gateway.delivery.mqtt.broker import Broker
@@ -46,6 +47,7 @@ def try_stored(config_path: Path, state: Path | None) -> Iterator[tuple[str, Fin
                 "baseline": lambda: _try_baseline(copy, patient),
                 "calibration": lambda: load_calibration(copy, patient),
                 "alerts": AlertStore(copy, patient).read,
+                "wearing": WearingStore(copy, patient).read,
             }
         for subject, trial in trials.items():
             finding = _judge(trial)
