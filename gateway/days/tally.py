@@ -4,7 +4,7 @@ import math
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, timezone
 from statistics import median
 
 from msgspec import Struct
@@ -46,7 +46,9 @@ class DatedWindow(Struct, frozen=True, omit_defaults=True):
 
     @property
     def middle(self) -> datetime:
-        return self.end - timedelta(seconds=self.duration_s / 2)
+        # A zone's own arithmetic is that of the wall clock, which loses the hour that it shows twice.
+        end = self.end.replace(tzinfo=timezone(self.end.utcoffset() or timedelta()))
+        return end - timedelta(seconds=self.duration_s / 2)
 
     @property
     def heart_rate(self) -> Estimate | None:
