@@ -8,7 +8,8 @@ import jsonschema
 
 from gateway.config import Endpoint
 from gateway.delivery.mqtt.broker import Broker
-from gateway.delivery.mqtt.publisher import Publisher, Timing
+from gateway.delivery.mqtt.publisher import Publisher
+from gateway.delivery.mqtt.timing import Timing
 from gateway.delivery.outbox.clock import Clock, Epoch
 from gateway.messages.estimates import Estimate
 from gateway.messages.payloads import EstimatesMessage

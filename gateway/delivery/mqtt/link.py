@@ -25,27 +25,35 @@ from gateway.delivery.mqtt.failures import BrokerError, UnansweredError
 KEEPALIVE_S = 30
 # Enough to drain a backlog over a slow link, and within Mosquitto's default of 20.
 _MAX_IN_FLIGHT = 16
+_NO_SUBSCRIBERS = 0x10
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A PUBACK. Under MQTT 5 it can be a refusal."""
+    """A PUBACK. Under MQTT 5 it can be a refusal, or say that nobody subscribes. Neither is `heard`."""
 
     packet_id: int
     refusal: str | None
+    heard: bool
 
 
 class Link:
-    """`wake` is called whenever there are answers to collect, or the link has failed."""
+    """`wake` is called whenever there are answers or arrivals to collect, or the link has failed.
+
+    Attributes:
+        subscribed: Whether the broker granted the subscription. None until it answers.
+    """
 
     def __init__(self, broker: Broker, client_id: str, wake: Callable[[], None]) -> None:
         self.max_in_flight = _MAX_IN_FLIGHT
+        self.subscribed: bool | None = None
         self._broker = broker
         self._wake = wake
         self._loop = asyncio.get_running_loop()
         self._settled = asyncio.Event()
         self._failure: BrokerError | None = None
         self._answers: list[Answer] = []
+        self._arrivals: list[tuple[str, bytes]] = []
         self._socket: Any = None
         protocol = paho.MQTTv5 if broker.speaks_mqtt5 else paho.MQTTv311
         self._client = paho.Client(
@@ -70,6 +78,7 @@ class Link:
             raise failures.from_exception(error) from error
         client.on_connect, client.on_publish = self._on_connect, self._on_publish
         client.on_disconnect, client.on_log = self._on_disconnect, self._on_log
+        client.on_subscribe, client.on_message = self._on_subscribe, self._on_message
         client.on_socket_close = lambda *_: self._unwatch()
         self._socket = client.socket()
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -88,6 +97,15 @@ class Link:
         packet_id = self._client.publish(topic, payload, qos=1, retain=retain).mid
         self._drive(self._client.loop_write)
         return packet_id
+
+    def subscribe(self, topic_filter: str) -> None:
+        self._client.subscribe(topic_filter, qos=1)
+        self._drive(self._client.loop_write)
+
+    def take_arrivals(self) -> list[tuple[str, bytes]]:
+        """The topics and payloads that have come since the last call."""
+        arrivals, self._arrivals = self._arrivals, []
+        return arrivals
 
     def collect(self) -> list[Answer]:
         """The answers since the last call. Once they are all collected, a failed link raises."""
@@ -165,7 +183,17 @@ class Link:
     def _on_publish(
         self, _client: object, _data: object, packet_id: int, reason: ReasonCode, _: object
     ) -> None:
-        self._answers.append(Answer(packet_id, str(reason) if reason.is_failure else None))
+        refusal = str(reason) if reason.is_failure else None
+        self._answers.append(Answer(packet_id, refusal, not refusal and reason.value != _NO_SUBSCRIBERS))
+        self._wake()
+
+    def _on_subscribe(
+        self, _client: object, _data: object, _id: int, granted: list[ReasonCode], _: object
+    ) -> None:
+        self.subscribed = not any(reason.is_failure for reason in granted)
+
+    def _on_message(self, _client: object, _data: object, message: paho.MQTTMessage) -> None:
+        self._arrivals.append((message.topic, bytes(message.payload)))
         self._wake()
 
     def _on_disconnect(

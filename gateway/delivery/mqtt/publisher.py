@@ -6,7 +6,7 @@ import random
 import time
 from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import msgspec
 
@@ -19,30 +19,22 @@ from gateway.delivery.mqtt.failures import (
     UnansweredError,
 )
 from gateway.delivery.mqtt.link import Link
+from gateway.delivery.mqtt.receipts import Receipts
+from gateway.delivery.mqtt.resends import Resends
 from gateway.delivery.mqtt.session import Refusal, Session
+from gateway.delivery.mqtt.timing import Timing
+from gateway.delivery.mqtt.way_down import WayDown
 from gateway.delivery.outbox.clock import Clock
 from gateway.delivery.outbox.entry import Entry
 from gateway.delivery.outbox.outbox import Outbox
+from gateway.messages.down import Down
 from gateway.messages.payloads import SCHEMA, StatusMessage
+from gateway.messages.receipts import MAX_RECEIPT_BYTES
 from gateway.messages.topics import Topic
 
 log = logging.getLogger(__name__)
 
-
-@dataclass(frozen=True)
-class Timing:
-    connect_s: float = 10
-    # A link with messages in flight and no acknowledgement for this long is dead, whatever TCP believes.
-    answer_s: float = 20
-    first_retry_s: float = 0.25
-    longest_retry_s: float = 10
-    refused_retry_s: float = 60
-    # Status goes out at the first interval if it has changed, and at the second in any case.
-    status_s: float = 2
-    heartbeat_s: float = 60
-    # The broker and the time server become reachable together, and time services retry within a minute or so.
-    clock_wait_s: float = 120
-    farewell_s: float = 3
+_USUAL_TIMING = Timing()
 
 
 class Publisher:
@@ -51,6 +43,7 @@ class Publisher:
     Attributes:
         failure: Why messages are not getting through. None while they are.
         stranded: How many of the backlog are an earlier patient's, on topics that the broker denies us.
+        way_down: Where a feature listens for what the clinic sends.
     """
 
     def __init__(
@@ -60,7 +53,7 @@ class Publisher:
         outbox: Outbox,
         status: Callable[[], StatusMessage],
         clock: Clock,
-        timing: Timing = Timing(),
+        timing: Timing = _USUAL_TIMING,
     ) -> None:
         self.failure: BrokerError | None = None
         self.stranded = 0
@@ -75,6 +68,10 @@ class Publisher:
         self._timing = timing
         self._retry_s = timing.first_retry_s
         self._refusals: dict[str, Refusal] = {}
+        self._resends = Resends(patient, outbox, timing.refused_retry_s)
+        self._receipts = Receipts(patient, outbox, self._resends, timing)
+        self.way_down = WayDown(patient)
+        self.way_down.listen(Down.RECEIPTS, MAX_RECEIPT_BYTES, self._receipts.take)
         self._last_status: StatusMessage | None = None
         self._status_checked_s = self._status_sent_s = self._connected_s = 0.0
         self._wake = asyncio.Event()
@@ -106,6 +103,12 @@ class Publisher:
         while self._outbox.backlog:
             if isinstance(self.failure, RefusedError):
                 raise RefusedError(f"Cannot use the broker at {self._broker.endpoint}: {self.failure}.")
+            self._progress.clear()
+            await self._progress.wait()
+        # What is kept can wait for another run, so only a link that works is given time to fill gaps.
+        self._receipts.ask_soon()
+        self._wake.set()
+        while self.failure is None and not self._receipts.is_settled:
             self._progress.clear()
             await self._progress.wait()
 
@@ -145,13 +148,17 @@ class Publisher:
         session = Session(
             link,
             self._outbox,
+            self._resends,
             self._refusals,
             answer_timeout_s=timing.answer_s,
             retry_s=timing.refused_retry_s,
         )
         self._connected_s = time.monotonic()
         self._last_status = None
+        self.way_down.open(link)
+        self._resends.on_link()
         while not self._stopping.is_set():
+            self.way_down.collect(link)
             self._exchange(session)
             await self._next_turn()
         # A long backlog can wait for the next start, but the status must not be left saying "online".
@@ -163,7 +170,7 @@ class Publisher:
                     self._exchange(session)
         await self._until_idle(session)
         farewell = msgspec.structs.replace(self._status(), online=False, sensor=None)
-        session.send_retained(self._status_topic, msgspec.json.encode(farewell))
+        self._send_status(session, farewell)
         await self._until_idle(session)
 
     async def _until_idle(self, session: Session) -> None:
@@ -176,8 +183,8 @@ class Publisher:
         self._wake.clear()
 
     def _exchange(self, session: Session) -> None:
+        self._progress.set()
         if session.collect():
-            self._progress.set()
             self._retry_s = self._timing.first_retry_s
         if (others := self._refusals.keys() - self._own_topics) != self._stranded_topics:
             self._stranded_topics, self.stranded = others, self._outbox.count_stored(others)
@@ -189,18 +196,31 @@ class Publisher:
             log.info("The broker at %s is answering.", self._broker.endpoint)
             self.failure = None
         self._refresh_status(session)
-        session.send_backlog(self._awaits_the_clock)
+        if self._stopping.is_set():
+            session.send_backlog(self._awaits_the_clock)
+        else:
+            # An alert that the clinic lacks outranks a new message, and nothing else does.
+            session.send_again((Topic.ALERTS,))
+            session.send_backlog(self._awaits_the_clock)
+            session.send_again()
 
     def _refresh_status(self, session: Session) -> None:
         now_s = time.monotonic()
-        too_soon = now_s - self._status_checked_s < self._timing.status_s
+        must_ask = self._receipts.is_due
+        too_soon = now_s - self._status_checked_s < self._timing.status_s and not must_ask
         if self._last_status and (too_soon or not session.has_room):
             return
         self._status_checked_s = now_s
         status = self._status()
-        if _is_news(status, self._last_status) or now_s - self._status_sent_s >= self._timing.heartbeat_s:
-            session.send_retained(self._status_topic, msgspec.json.encode(status))
+        is_stale = now_s - self._status_sent_s >= self._timing.heartbeat_s
+        if must_ask or is_stale or _is_news(status, self._last_status):
+            self._send_status(session, status)
             self._last_status, self._status_sent_s = status, now_s
+
+    def _send_status(self, session: Session, status: StatusMessage) -> None:
+        holdings = self._receipts.holdings(asking=status.online)
+        status = msgspec.structs.replace(status, accepts=self.way_down.accepts, holdings=holdings)
+        session.send_retained(self._status_topic, msgspec.json.encode(status))
 
     def _awaits_the_clock(self, entry: Entry) -> bool:
         """Once sent, a wrong time cannot be corrected, so give the clock its chance first."""

@@ -1,1 +1,1 @@
-"""Messages on disk, from before they are sent until the broker acknowledges them."""
+"""Messages on disk, from before they are sent until the clinic has stored them."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import msgspec
 
 from gateway.delivery.outbox.clock import Epoch
+from gateway.messages.receipts import Serial
 
 
 @dataclass(frozen=True)
@@ -14,6 +15,7 @@ class Entry:
     Attributes:
         uptime_ns: The message's `time`, as uptime.
         unsynchronised_boot: The boot in which it was made, for as long as its `time` is unconfirmed.
+        serial: None until it is on disk. A message that cannot be kept is promised to nobody.
     """
 
     id: str
@@ -21,6 +23,13 @@ class Entry:
     payload: bytes
     uptime_ns: int
     unsynchronised_boot: str | None
+    serial: Serial | None = None
+
+    def numbered(self) -> bytes:
+        """The payload, which is a JSON object, with the serial as one more field."""
+        if self.serial is None:
+            return self.payload
+        return b'%s,"serial":%s}' % (self.payload[:-1], msgspec.json.encode(self.serial))
 
     def restamped(self, epoch: Epoch) -> "Entry":
         """With `time` by the given clock, if it is unconfirmed and from the same boot."""

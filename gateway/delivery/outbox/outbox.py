@@ -12,8 +12,11 @@ import msgspec
 
 from gateway.delivery.outbox.clock import Epoch
 from gateway.delivery.outbox.entry import Entry
-from gateway.delivery.outbox.store import DATABASE_ERRORS, Store, is_damage, remove_database
+from gateway.delivery.outbox.kept import Sent
+from gateway.delivery.outbox.rows import DATABASE_ERRORS, is_damage, is_full
+from gateway.delivery.outbox.store import Store, remove_database
 from gateway.errors import InputError
+from gateway.messages.numbers import Numbers
 from gateway.messages.payloads import Envelope, Origin, Problem
 
 log = logging.getLogger(__name__)
@@ -23,32 +26,51 @@ log = logging.getLogger(__name__)
 CAPACITY = 100_000
 # While the disk fails: a day of windows, in about 6 MB.
 MEMORY_CAPACITY = 2_880
+# The newest week stays even once it is stored, to refill a database that is put back from a backup.
+SPARE = 7 * 2_880
+# Room is made a two-hundredth of the capacity at a time, so that the card is not written to for each message.
+_STEPS = 200
 
 
 class Outbox:
-    """Messages in order, each kept until it is acknowledged. One gateway at a time can open it.
+    """Messages in order. One gateway at a time can open it.
 
-    What the disk refuses waits in memory, is sent from there, and is written as soon as the disk allows.
+    A message is in the backlog until the broker acknowledges it, and is then kept, in whatever room the
+    backlog leaves, until the clinic has stored it. What the disk refuses waits in memory, is sent from there,
+    and is written as soon as the disk allows.
+
+    Args:
+        replay: Whether this run is on anything but a sensor. What the one kind of run has sent is never sent
+            again by the other, whose broker may be somebody else's.
     """
 
     def __init__(
-        self, state_dir: Path, *, capacity: int = CAPACITY, memory_capacity: int = MEMORY_CAPACITY
+        self,
+        state_dir: Path,
+        *,
+        replay: bool = False,
+        capacity: int = CAPACITY,
+        memory_capacity: int = MEMORY_CAPACITY,
+        spare: int = SPARE,
     ) -> None:
         self.on_put: Callable[[], None] = lambda: None
         folder = state_dir / "outbox"
         self._path = folder / "outbox.sqlite3"
         self._damaged_path = folder / "damaged.sqlite3"
+        self._replay = replay
         self._capacity = capacity
+        self._step = max(capacity // _STEPS, 1)
+        self._spare = spare
         self._memory_capacity = memory_capacity
         self._store: Store | None = None
         self._disk_error: str | None = None
         self._overflowed = False
         # What the file does not know yet.
         self._unsaved: dict[str, Entry] = {}
-        self._undeleted: set[str] = set()
+        self._unmoved: dict[str, bool] = {}
         self._uncounted_drops = 0
         self._unapplied_epoch: Epoch | None = None
-        # Every row up to this position is in `_undeleted`, and need not be read again.
+        # Every row up to this position is in `_unmoved`, and need not be read again.
         self._acknowledged_to = 0
         self._lock = _claim(folder)
         try:
@@ -66,7 +88,7 @@ class Outbox:
 
     @property
     def backlog(self) -> int:
-        stored = self._store.count - len(self._undeleted) if self._store else 0
+        stored = self._store.count - len(self._unmoved) if self._store else 0
         return max(stored, 0) + len(self._unsaved)
 
     @property
@@ -122,13 +144,36 @@ class Outbox:
             return self._store is not None and self._store.holds(f'"origin":"{origin}"'.encode())
         return False
 
-    def acknowledge(self, ids: Collection[str]) -> None:
-        self._undeleted.update(i for i in ids if self._unsaved.pop(i, None) is None)
+    def acknowledge(self, ids: Collection[str], unheard: Collection[str] = ()) -> None:
+        """Take messages out of the backlog. `unheard` are those of them that the broker passed to nobody."""
+        self._unmoved.update((i, i not in unheard) for i in ids if self._unsaved.pop(i, None) is None)
         # A failing disk is tried again with each new message, not with each of a backlog's acknowledgements.
         if self._disk_error is None:
             self._save()
         if not self.backlog:
             self._overflowed = False
+
+    def sent(self, patient: str) -> Sent:
+        return self._store.kept.sent(patient) if self._store else Sent()
+
+    def read_kept(self, numbers: Numbers) -> list[Entry]:
+        with self._surviving():
+            return self._store.kept.read(numbers) if self._store else []
+        return []
+
+    def mark_heard(self, numbers: Numbers) -> None:
+        with self._surviving():
+            if self._store:
+                self._store.kept.mark_heard(numbers)
+
+    def release(self, stored: Numbers) -> None:
+        """The clinic has these, so they may go once they are no longer among the newest."""
+        self.mark_heard(stored)
+        with self._surviving():
+            if self._store:
+                old = stored.up_to(self._store.kept.highest - self._spare)
+                if old.count >= self._step:
+                    self._store.kept.remove(old)
 
     def correct_times(self, epoch: Epoch) -> None:
         """Restamp the messages of this boot that were made before the clock was synchronised."""
@@ -140,30 +185,32 @@ class Outbox:
         after, all_acknowledged = self._acknowledged_to, not except_topics
         while self._store and (rows := self._store.read(after, batch, except_topics)):
             for after, entry in rows:
-                if entry.id not in self._undeleted:
+                if entry.id not in self._unmoved:
                     all_acknowledged = False
                     yield entry
                 elif all_acknowledged:
                     self._acknowledged_to = after
 
     def _save(self) -> None:
-        """Bring the file up to date. Deletions go first, since they make room."""
-        for _ in range(2):  # After damage, the second round writes to the rebuilt file.
+        """Bring the file up to date. What was sent goes first, since that makes room."""
+        for _ in range(2):  # The second round finds a damaged file rebuilt, or room made in a full one.
             with self._surviving():
-                self._store = self._store or Store(self._path)
+                self._store = self._store or Store(self._path, replay=self._replay)
                 self._write(self._store)
                 self._disk_error = None
                 return
 
     def _write(self, store: Store) -> None:
-        if self._undeleted:
-            store.delete(self._undeleted)
-            self._undeleted.clear()
+        if self._unmoved:
+            store.move_to_kept(self._unmoved)
+            self._unmoved.clear()
             self._acknowledged_to = 0
         if self._unsaved or self._uncounted_drops:
             store.append(self._unsaved.values(), dropped=self._uncounted_drops)
             self._unsaved.clear()
             self._uncounted_drops = 0
+        if (excess := store.count + store.kept.count - self._capacity) > 0:
+            store.kept.remove_oldest(max(excess, self._step))
         if store.count > self._capacity:
             store.drop_oldest(store.count - self._capacity)
             self._overflowed = True
@@ -177,6 +224,9 @@ class Outbox:
             try:
                 yield
             except DATABASE_ERRORS as error:
+                # What has never been sent outranks what may have to be sent again.
+                if is_full(error) and self._store:
+                    self._store.kept.remove_oldest(self._step)
                 if not is_damage(error):
                     raise
                 self._rebuild()
@@ -193,7 +243,7 @@ class Outbox:
         self._path.replace(self._damaged_path)
         remove_database(self._path)
         rebuilt.replace(self._path)
-        self._store = Store(self._path)
+        self._store = Store(self._path, replay=self._replay)
         self._acknowledged_to = 0
 
     def _close_store(self) -> None:

@@ -1,17 +1,31 @@
 """The outbox's SQLite file. Every failure is raised; surviving them is the job of `Outbox`."""
 
 import sqlite3
-import zlib
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import closing, suppress
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
+from gateway.delivery.outbox import kept, streams
 from gateway.delivery.outbox.clock import Epoch
 from gateway.delivery.outbox.entry import Entry
+from gateway.delivery.outbox.rows import (
+    DATABASE_ERRORS,
+    DamageError,
+    Row,
+    checked,
+    checksum,
+    last_position,
+    number_or_zero,
+    readable_rows,
+    transaction,
+)
 from gateway.disk.private_files import write_private
 from gateway.errors import InputError
 
+# The first release knows `messages` and `totals` alone, and leaves other tables be. So it can still open the
+# file, which it must when an upgrade is rolled back.
 FORMAT_VERSION = 1
 
 _SCHEMA = f"""
@@ -35,26 +49,13 @@ _SELECT = f"SELECT position, {_COLUMNS} FROM messages"
 # Long jobs commit this many rows at a time, so that neither memory nor the write-ahead log grows large.
 _BATCH = 500
 
-# The second is what sqlite3 raises when its own message quotes a damaged schema.
-DATABASE_ERRORS = (sqlite3.DatabaseError, UnicodeDecodeError)
-
-
-class DamageError(sqlite3.DatabaseError):
-    """Something that SQLite can read but that is not what was written."""
-
-
-def is_damage(error: Exception) -> bool:
-    """Whether the file's content is at fault, and not the disk under it."""
-    # Our statements are fixed, so the last two mean that a table or its counter is not as we left it.
-    codes = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT)
-    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
-    return isinstance(error, DamageError | UnicodeDecodeError) or code in codes
+_T = TypeVar("_T")
 
 
 class Store:
-    """Entries in the order in which they came. `count` and `dropped` mirror the file."""
+    """Entries in the order in which they came. `count`, of the unsent, and `dropped` mirror the file."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, replay: bool = False) -> None:
         if not path.exists():
             _create(path)
         self._db = _connect(path)
@@ -62,6 +63,8 @@ class Store:
             self._prepare(path)
             self.count: int = self._db.execute("SELECT count(*) FROM messages").fetchone()[0]
             self.dropped = int(self._db.execute("SELECT total(dropped) FROM totals").fetchone()[0])
+            self._streams = streams.Streams(self._db)
+            self.kept = kept.Kept(self._db, self._streams, replay=replay)
         except BaseException:
             self._db.close()
             raise
@@ -76,42 +79,47 @@ class Store:
         if version < 1:
             raise DamageError("the file has been emptied")
         self._db.execute("PRAGMA journal_mode = WAL")
+        with transaction(self._db, durable=False):
+            for statement in (streams.TABLE, *kept.TABLES):
+                self._db.execute(statement)
 
     def close(self) -> None:
         self._db.close()
 
     def append(self, entries: Collection[Entry], *, dropped: int = 0) -> None:
         """Add entries, and count others that never got here. Survives a power cut once it returns."""
-        with self._transaction(durable=True):
+        self._streams.begin()
+        with transaction(self._db, durable=True):
             added = self._db.executemany(
                 f"INSERT OR IGNORE INTO messages ({_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)",
-                [
-                    (e.id, e.topic, e.payload, e.uptime_ns, e.unsynchronised_boot, _checksum(e))
-                    for e in entries
-                ],
+                map(_values, entries),
             ).rowcount
             self._db.execute("UPDATE totals SET dropped = dropped + ?", (dropped,))
         self.count += max(added, 0)
         self.dropped += dropped
 
-    def delete(self, ids: Collection[str]) -> None:
-        # A deletion undone by a power cut costs only a resend, so it spares the SD card a flush.
-        with self._transaction(durable=False):
-            deleted = self._db.executemany("DELETE FROM messages WHERE id = ?", [(i,) for i in ids]).rowcount
-        self.count -= deleted
+    def move_to_kept(self, heard: Mapping[str, bool]) -> None:
+        """By id: whether the broker had anybody to pass it to. Undone, this costs only a resend."""
+        moved = 0
+        for ids in _batches(heard):
+            rows = [row for i in ids for row in self._db.execute(f"{_SELECT} WHERE id = ?", (i,))]
+            with self.kept.adding([(row[0], self._entry(row), heard[row[1]]) for row in rows]):
+                self._db.executemany("DELETE FROM messages WHERE position = ?", [row[:1] for row in rows])
+            self.count -= len(rows)
+            moved += len(rows)
         # One that is missing was dropped while in flight, unless a damaged index hides it.
-        if deleted < len(ids) and any(entry.id in ids for _, entry in self.read(0, _BATCH)):
+        if moved < len(heard) and any(entry.id in heard for _, entry in self.read(0, _BATCH)):
             raise DamageError("a message is missing from the index")
 
     def drop_oldest(self, count: int) -> None:
-        with self._transaction(durable=False):
-            dropped = self._db.execute(
-                "DELETE FROM messages WHERE position IN (SELECT position FROM messages ORDER BY 1 LIMIT ?)",
-                (count,),
-            ).rowcount
-            self._db.execute("UPDATE totals SET dropped = dropped + ?", (dropped,))
-        self.count -= dropped
-        self.dropped += dropped
+        rows = self._db.execute(
+            "SELECT position, topic FROM messages ORDER BY 1 LIMIT ?", (count,)
+        ).fetchall()
+        with self.kept.giving_up(rows):
+            self._db.executemany("DELETE FROM messages WHERE position = ?", [row[:1] for row in rows])
+            self._db.execute("UPDATE totals SET dropped = dropped + ?", (len(rows),))
+        self.count -= len(rows)
+        self.dropped += len(rows)
 
     def read(self, after: int, limit: int, except_topics: Collection[str] = ()) -> list[tuple[int, Entry]]:
         """The oldest entries past a position, each with its own."""
@@ -122,7 +130,7 @@ class Store:
         ).fetchall()
         if not after and not except_topics and len(rows) != min(limit, self.count):
             raise DamageError("the table and its index disagree")
-        return [(row[0], _entry(row)) for row in rows]
+        return [(row[0], self._entry(row)) for row in rows]
 
     def count_on(self, topics: Collection[str]) -> int:
         query = f"SELECT count(*) FROM messages WHERE topic IN ({', '.join('?' * len(topics))})"
@@ -138,11 +146,11 @@ class Store:
             f"{_SELECT} WHERE unsynchronised_boot = ? AND position > ? ORDER BY position LIMIT ?",
             (epoch.boot_id, after, _BATCH),
         ).fetchall():
-            entries = [_entry(row).restamped(epoch) for row in rows]
-            with self._transaction(durable=True):
+            entries = [self._entry(row).restamped(epoch) for row in rows]
+            with transaction(self._db, durable=True):
                 self._db.executemany(
                     "UPDATE messages SET payload = ?, unsynchronised_boot = ?, checksum = ? WHERE id = ?",
-                    [(e.payload, e.unsynchronised_boot, _checksum(e), e.id) for e in entries],
+                    [(e.payload, e.unsynchronised_boot, checksum(e), e.id) for e in entries],
                 )
             after = rows[-1][0]
 
@@ -151,20 +159,24 @@ class Store:
         with closing(_connect(damaged)) as old:
             with suppress(*DATABASE_ERRORS):
                 old.execute("PRAGMA writable_schema = ON")  # Makes SQLite read a file that was cut short.
-            batch: list[Entry] = []
-            for entry in _sound_entries(old, span):
-                batch.append(entry)
-                if len(batch) == _BATCH:
-                    self.append(batch)
-                    batch = []
-            self.append(batch, dropped=_number_or_zero(old, "SELECT dropped FROM totals"))
+            for rows in _batches(_sound_rows(old, span)):
+                with transaction(self._db, durable=False):
+                    insert = (
+                        f"INSERT OR IGNORE INTO messages (position, {_COLUMNS}) VALUES (?, ?, ?, ?, ?, ?, ?)"
+                    )
+                    self._db.executemany(insert, rows)
+            highest = max(self.kept.salvage(old, span), last_position(self._db))
+            self._streams.salvage(old)
+            with transaction(self._db, durable=True):
+                self._db.execute("DELETE FROM sqlite_sequence")
+                self._db.execute("INSERT INTO sqlite_sequence VALUES ('messages', ?)", (highest,))
+                dropped = number_or_zero(old, "SELECT dropped FROM totals")
+                self._db.execute("UPDATE totals SET dropped = ?", (dropped,))
 
-    @contextmanager
-    def _transaction(self, *, durable: bool) -> Iterator[None]:
-        self._db.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
-        self._db.execute("BEGIN IMMEDIATE")
-        with self._db:
-            yield
+    def _entry(self, row: Row) -> Entry:
+        position, identity, topic, payload, uptime_ns, boot, expected = row
+        entry = Entry(identity, topic, payload, uptime_ns, boot, self._streams.serial(position))
+        return checked(entry, expected)
 
 
 def remove_database(path: Path) -> None:
@@ -186,45 +198,18 @@ def _connect(path: Path) -> sqlite3.Connection:
     return db
 
 
-def _checksum(entry: Entry) -> int:
-    """SQLite does not notice a flipped bit in a value, and here that could be a digit of an estimate."""
-    return zlib.crc32(f"{entry.id} {entry.topic} {entry.uptime_ns} ".encode() + entry.payload)
+def _values(entry: Entry) -> Row:
+    return entry.id, entry.topic, entry.payload, entry.uptime_ns, entry.unsynchronised_boot, checksum(entry)
 
 
-def _entry(row: tuple[Any, ...]) -> Entry:
-    entry = Entry(*row[1:-1])
-    if not isinstance(entry.payload, bytes) or _checksum(entry) != row[-1]:
-        raise DamageError("a message does not match its checksum")
-    return entry
-
-
-def _number_or_zero(db: sqlite3.Connection, query: str) -> int:
-    with suppress(*DATABASE_ERRORS):
-        match db.execute(query).fetchone():
-            case (int(number),):
-                return number
-    return 0
-
-
-def _sound_entries(db: sqlite3.Connection, span: int) -> Iterator[Entry]:
-    """Seek each row by its position, since a scan would end at the first bad page."""
-    following = f"{_SELECT} WHERE position = (SELECT min(position) FROM messages WHERE position > ?)"
-    try:
-        db.execute(f"{_SELECT} LIMIT 0")
-    except DATABASE_ERRORS:
-        return  # Not even the table can be found.
-    after = 0
-    last = _number_or_zero(db, "SELECT seq FROM sqlite_sequence")
-    failures = 0
-    while failures < span:
-        try:
-            row = db.execute(following, (after,)).fetchone()
-        except DATABASE_ERRORS:
-            after = max(after + 1, last - span)
-            failures += 1
-            continue
-        if row is None:
-            return
-        after = max(after + 1, row[0])
+def _sound_rows(db: sqlite3.Connection, span: int) -> Iterator[Row]:
+    for row in readable_rows(db, "messages", _COLUMNS, span):
         with suppress(DamageError):
-            yield _entry(row)
+            checked(Entry(*row[1:-1]), row[-1])
+            yield row
+
+
+def _batches(items: Iterable[_T]) -> Iterator[list[_T]]:
+    remaining = iter(items)
+    while batch := list(islice(remaining, _BATCH)):
+        yield batch

@@ -10,7 +10,7 @@ from paho.mqtt.client import Client
 
 from gateway.cli.demo.broker import embedded_broker
 from gateway.delivery.mqtt.failures import RefusedError
-from gateway.delivery.mqtt.publisher import Timing
+from gateway.delivery.mqtt.timing import Timing
 from gateway.delivery.outbox.entry import Entry
 from gateway.delivery.outbox.outbox import Outbox
 from gateway.delivery.outbox.store import Store
