@@ -129,6 +129,28 @@ drops = Table(
     Column("last_ms", BigInteger, nullable=False),
 )
 
+streams = Table(
+    "streams",
+    metadata,
+    Column("key", Text, primary_key=True),  # The patient, "/" and the stream's name
+    Column("patient", Text, nullable=False),
+    Column("stored", Text, nullable=False),  # list of Run, as are the next two
+    Column("missing", Text, nullable=False),
+    Column("lost", Text, nullable=False),
+    Column("unsure_to", BigInteger, nullable=False),
+    Index("streams_by_patient", "patient"),
+)
+
+subscriptions = Table(
+    "subscriptions",
+    metadata,
+    Column("client_id", Text, primary_key=True),
+    Column("seen_ms", BigInteger, nullable=False),
+    Column("remarks", Text, nullable=False),  # list of str
+    Column("losses", Integer, nullable=False),
+    Column("lost_ms", BigInteger),
+)
+
 accounts = Table(
     "accounts",
     metadata,

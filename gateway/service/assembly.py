@@ -53,7 +53,7 @@ class Feed:
 async def serve(config: Config, feed: Feed, broker: Broker, stop: asyncio.Event, clock: Clock) -> None:
     """Run a gateway until `stop` is set, or its source has ended and the broker has everything."""
     patient, simulated, faults = config.patient, feed.origin == "simulator", Faults()
-    with closing(Outbox(config.state_dir)) as outbox:
+    with closing(Outbox(config.state_dir, replay=feed.origin != "sensor")) as outbox:
         if feed.origin != "sensor":
             _spare_the_patient(config, outbox)
         models = load_models(config.state_dir, prefer_simulated=simulated)
