@@ -1,7 +1,7 @@
 """Times are milliseconds since 1970 in UTC, and are shown in the machine's time zone."""
 
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 MINUTE_MS = 60_000
 HOUR_MS = 60 * MINUTE_MS
@@ -28,6 +28,19 @@ def iso_utc(time_ms: int) -> str:
 
 def utc_offset_ms(time_ms: int) -> int:
     return time.localtime(time_ms // 1000).tm_gmtoff * 1000
+
+
+def local_date(time_ms: int) -> date:
+    return to_utc(time_ms).astimezone().date()
+
+
+def midnight_ms(day: date) -> int:
+    """When that date begins."""
+    return to_ms(datetime(day.year, day.month, day.day).astimezone())
+
+
+def describe_date(day: date) -> str:
+    return f"{day:%a} {day.day} {day:%b}"
 
 
 def describe_time(time_ms: int) -> str:

@@ -31,8 +31,11 @@ def serve(
     host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8050,
     no_data_minutes: Annotated[
-        int, typer.Option(min=1, max=525_600, help="Alert when a patient has sent nothing for this long.")
-    ] = 60,
+        int | None,
+        typer.Option(
+            min=1, max=525_600, help="Alert after this long without data, and not after a missed day."
+        ),
+    ] = None,
     sign_in_link: Annotated[
         str | None,
         typer.Option(metavar="ACCOUNT", help="Print a link that signs in as this account. Loopback only."),
@@ -81,8 +84,9 @@ def serve(
     with open_database(location) as database, _listen(host, port) as listener:
         _check_accounts(database, sign_in_link)
         link = SignInLink(sign_in_link) if sign_in_link else None
-        subscriber = Subscriber(target, database, no_data_minutes * MINUTE_MS)
-        app = create_app(Site(database, lambda: subscriber.problem, link))
+        silence_ms = no_data_minutes and no_data_minutes * MINUTE_MS
+        subscriber = Subscriber(target, database, silence_ms)
+        app = create_app(Site(database, lambda: subscriber.problem, link, silence_ms=silence_ms))
         # No access log: addresses hold patients' ids and the link's token.
         config = uvicorn.Config(
             app,

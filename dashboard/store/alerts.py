@@ -7,13 +7,14 @@ One that its gateway will never clear is settled by closing it.
 
 from collections import defaultdict
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Any
 
 import sqlalchemy as sa
 
 from dashboard.store.database import upsert
 from dashboard.store.tables import alerts, assignments, notes, patients
-from dashboard.times import describe_duration
+from dashboard.times import describe_duration, local_date, midnight_ms
 from gateway.messages.alerts import AlertDescription, AlertMessage, Urgency, describe_alert
 
 NO_DATA = "no_data"
@@ -59,7 +60,7 @@ class Alert:
 
     @property
     def can_be_closed(self) -> bool:
-        """Not "no data", without which a patient whom nothing monitors would be listed as having no alert."""
+        """Not "no data", which the next review would raise again."""
         return self.acknowledged and not self.settled and self.origin is not None
 
 
@@ -93,22 +94,34 @@ def apply_alert(connection: sa.Connection, update: AlertUpdate) -> bool:
     return connection.execute(statement.returning(alerts.c.id)).first() is not None
 
 
-def review_silence(connection: sa.Connection, limit_ms: int, now_ms: int) -> None:
-    """Raise "no data" for those who have sent no window for `limit_ms`, and clear it for those who have."""
+def silence_cutoff_ms(limit_ms: int | None, now_ms: int) -> int:
+    """Whoever was last heard before this is silent: without a limit, whoever missed all of yesterday."""
+    return midnight_ms(local_date(now_ms) - timedelta(days=1)) if limit_ms is None else now_ms - limit_ms + 1
+
+
+def review_silence(connection: sa.Connection, limit_ms: int | None, now_ms: int) -> None:
+    """Raise "no data" for those who are silent, and clear it for the others."""
     heard_ms = sa.func.coalesce(patients.c.seen_ms, patients.c.added_ms)
+    cutoff_ms = silence_cutoff_ms(limit_ms, now_ms)
     is_raised = (alerts.c.kind == NO_DATA) & ~alerts.c.settled
-    sending = sa.select(patients.c.patient).where(heard_ms > now_ms - limit_ms)
+    sending = sa.select(patients.c.patient).where(heard_ms >= cutoff_ms)
     clear = sa.update(alerts).where(is_raised, alerts.c.patient.in_(sending))
     connection.execute(clear.values(cleared_ms=now_ms, settled=True))
 
+    def raised_ms(since_ms: int) -> int:
+        return (
+            midnight_ms(local_date(since_ms) + timedelta(days=2)) if limit_ms is None else since_ms + limit_ms
+        )
+
     silent = sa.select(patients.c.patient, heard_ms).where(
-        heard_ms <= now_ms - limit_ms, patients.c.patient.not_in(sa.select(alerts.c.patient).where(is_raised))
+        heard_ms < cutoff_ms, patients.c.patient.not_in(sa.select(alerts.c.patient).where(is_raised))
     )
-    text = f"No estimates have arrived for more than {describe_duration(limit_ms)}."
+    length = f"more than {describe_duration(limit_ms)}" if limit_ms else "a whole day"
+    text = f"No estimates have arrived for {length}."
     # Every instance names the episode alike, so that it is raised once.
     rows = [
-        _new_row(patient, f"{NO_DATA}:{since_ms}:{limit_ms}", NO_DATA, text)
-        | {"raised_ms": since_ms + limit_ms}
+        _new_row(patient, f"{NO_DATA}:{since_ms}:{limit_ms or 'day'}", NO_DATA, text)
+        | {"raised_ms": raised_ms(since_ms)}
         for patient, since_ms in connection.execute(silent.order_by(patients.c.patient))
     ]
     if rows:

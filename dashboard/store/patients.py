@@ -8,6 +8,7 @@ import msgspec
 import sqlalchemy as sa
 from msgspec import Struct
 
+from dashboard.store.coverage import decode_coverage
 from dashboard.store.database import upsert
 from dashboard.store.rollups import MAX_KINDS
 from dashboard.store.tables import patients
@@ -100,18 +101,22 @@ def lock_patients(connection: sa.Connection, ids: Collection[str], now_ms: int) 
 def note_windows(connection: sa.Connection, added: list[Window], now_ms: int) -> None:
     if not added:
         return
-    query = sa.select(patients.c.patient, patients.c.seen_ms, patients.c.latest)
+    query = sa.select(patients.c.patient, patients.c.seen_ms, patients.c.latest, patients.c.coverage)
     rows = connection.execute(query.where(patients.c.patient.in_({window.patient for window in added}))).all()
     latest = {row.patient: _LATEST.decode(row.latest or "{}") for row in rows}
     seen_ms = {row.patient: row.seen_ms or 0 for row in rows}
+    coverage = {row.patient: decode_coverage(row.coverage) for row in rows}
     for window in added:
         latest[window.patient].add(window)
         # A gateway whose clock is wrong is still a gateway that is sending.
         heard_ms = window.time_ms if window.time_synchronised else now_ms
         seen_ms[window.patient] = max(seen_ms[window.patient], heard_ms)
-    connection.execute(
-        _UPDATE, [{"key": p, "seen_ms": seen_ms[p], "latest": to_json(latest[p])} for p in latest]
-    )
+        coverage[window.patient].add(window, heard_ms)
+    changes = [
+        {"key": p, "seen_ms": seen_ms[p], "latest": to_json(latest[p]), "coverage": to_json(coverage[p])}
+        for p in latest
+    ]
+    connection.execute(_UPDATE, changes)
 
 
 def note_statuses(connection: sa.Connection, updates: list[StatusUpdate]) -> None:

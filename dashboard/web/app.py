@@ -41,6 +41,7 @@ def create_app(site: Site) -> Starlette:
         private("/", ward.show_ward),
         private("/patients/{patient}", patient.show_patient),
         private("/patients/{patient}/table", patient.show_table),
+        private("/patients/{patient}/days", patient.show_days_table),
         private("/patients/{patient}/card", patient.show_card),
         private("/patients/{patient}/acknowledge", patient.acknowledge_alert, "POST"),
         private("/patients/{patient}/export.csv", downloads.download_csv),

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from dashboard.store.coverage import HEART_RATES
 from dashboard.store.patients import Patient, Reading
 from dashboard.store.rollups import Basis
 from dashboard.times import MINUTE_MS
@@ -10,7 +11,7 @@ from gateway.messages.estimates import Estimate
 from gateway.messages.quantities import HEART_RATE, PEAK_VO2, SCG_CHANGE, STROKE_VOLUME
 from gateway.messages.reasons import Reason
 
-# What the triage list shows, and the patient's page begins with.
+# What the page of a patient's windows begins with.
 AT_A_GLANCE = (HEART_RATE.name, STROKE_VOLUME.name, SCG_CHANGE.name)
 # Twenty windows without a value.
 STALE_MS = 10 * MINUTE_MS
@@ -61,6 +62,14 @@ class Current:
     def value(self, name: str) -> Value:
         latest = self.patient.latest
         return Value(name, latest.readings.get(name), latest.reasons.get(name), self.now_ms)
+
+    @property
+    def heart_rate(self) -> Value:
+        """The ECG's, unless it is stale and the SCG's is newer."""
+        ecg, scg = map(self.value, HEART_RATES)
+        if scg.reading and (ecg.reading is None or (ecg.stale and scg.age_ms < ecg.age_ms)):
+            return scg
+        return ecg
 
     def baseline(self, value: Value) -> Estimate | None:
         """The baseline's estimate, if it is on that value's scale."""

@@ -34,6 +34,11 @@ SCALES = {
         Scale("year", 365 * DAY_MS, COARSE_MS, "the mean of a day"),
     )
 }
+# Of daily readings. The first has room for a worsening, and for a month of what was usual before it.
+DAILY_SCALES = {
+    name: Scale(name, days * DAY_MS, None, "a day's reading")
+    for name, days in (("6-weeks", 42), ("3-months", 91), ("12-months", 365))
+}
 
 
 @dataclass(frozen=True)
@@ -54,14 +59,14 @@ class Period:
         return urlencode({"range": (scale or self.scale).name} | end)
 
 
-def requested_period(visit: Visit) -> Period:
+def requested_period(visit: Visit, scales: dict[str, Scale] = SCALES, default: str = "week") -> Period:
     query = visit.request.query_params
     # Rounded up, so that a live chart is redrawn for new data and not for every second that passes.
     now_ms = (visit.now_ms // MINUTE_MS + 1) * MINUTE_MS
     try:
-        scale, end_ms = SCALES[query.get("range", "week")], int(query.get("end", now_ms))
+        scale, end_ms = scales[query.get("range", default)], int(query.get("end", now_ms))
     except (KeyError, ValueError):
-        text = f"In the address, range is one of {', '.join(SCALES)}, and end is milliseconds since 1970."
+        text = f"In the address, range is one of {', '.join(scales)}, and end is milliseconds since 1970."
         raise HTTPException(400, text) from None
     return Period(scale, max(0, min(end_ms, now_ms)), live=end_ms >= now_ms - MINUTE_MS)
 

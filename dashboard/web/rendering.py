@@ -6,6 +6,7 @@ import jinja2
 from starlette.responses import HTMLResponse
 
 from dashboard import times
+from dashboard.web.daily import describe_measure
 from gateway.messages import wording
 from gateway.messages.reasons import explain
 
@@ -24,6 +25,9 @@ _templates.filters.update(
     age=times.describe_age,
     duration=times.describe_duration,
     time=times.describe_time,
+    date=times.describe_date,
+    local_date=times.local_date,
+    measure=describe_measure,
     clock=lambda time_ms: f"{times.to_utc(time_ms).astimezone():%H:%M:%S %Z}",
     zone=lambda time_ms: f"{times.to_utc(time_ms).astimezone():%Z}",
     ms=times.to_ms,

@@ -24,9 +24,13 @@ class SignInLink:
 
 @dataclass(frozen=True)
 class Site:
-    """`problem` says why no messages are being received, or gives None."""
+    """`problem` says why no messages are being received, or gives None.
+
+    `silence_ms` is how long a patient may go without a signal, or None for anything short of a missed day.
+    """
 
     database: Database
     problem: Callable[[], str | None]
     link: SignInLink | None = None
     clock: Callable[[], int] = now_ms
+    silence_ms: int | None = None

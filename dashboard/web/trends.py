@@ -10,6 +10,7 @@ from dashboard.store.patients import Patient, Replacement
 from dashboard.store.rollups import Basis, Stretch, Tally
 from dashboard.store.windows import to_json
 from dashboard.times import MINUTE_MS, describe_time, to_ms, utc_offset_ms
+from gateway.messages.measures import MEASURES
 from gateway.messages.quantities import DELTA_PAM, DELTA_PCWP, QUANTITIES, SCG_CHANGE
 from gateway.messages.reasons import explain
 from gateway.messages.wording import NO_BETTER, describe_unit
@@ -87,7 +88,11 @@ class Line:
 
 @dataclass(frozen=True)
 class Trend:
-    """`withheld` counts windows by their reason in words, also those of stretches that do have a value."""
+    """`withheld` counts windows by their reason in words, also those of stretches that do have a value.
+
+    The chart library knows no time zones, so it is given a local clock's reading as if it were UTC. That
+    clock stays `offset_ms` ahead throughout, or an hour in autumn would be drawn on top of the one before.
+    """
 
     name: str
     unit: str
@@ -97,6 +102,7 @@ class Trend:
     gaps: list[Gap]
     windows: int
     withheld: Counter[str]
+    offset_ms: int
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -132,27 +138,30 @@ class Trend:
             if self.lines[0].runs[0][0].end_ms <= time_ms:
                 yield f"Values before {describe_time(time_ms)} are against an earlier baseline"
 
-    def to_chart(self, reference: Reference | None) -> str:
+    def to_chart(self, reference: Reference | None, wearings_ms: Sequence[int]) -> str:
+        return to_json(self.chart(reference, wearings_ms))
+
+    def chart(self, reference: Reference | None, wearings_ms: Sequence[int]) -> dict[str, object]:
         """As static/charts.js reads it."""
-        decimals = QUANTITIES[self.name].decimals if self.name in QUANTITIES else 2
+        quantity = QUANTITIES.get(self.name) or MEASURES.get(self.name)
+        decimals = quantity.decimals if quantity else 2
         lines = [
             {"look": line.look, "runs": [[self._chart_point(p, decimals) for p in run] for run in line.runs]}
             for line in self.lines
         ]
-        return to_json(
-            {
-                "period": (self._drawn(self.start_ms), self._drawn(self.end_ms)),
-                "unit": describe_unit(self.unit),
-                "decimals": decimals,
-                "lines": lines,
-                "gaps": [
-                    (self._drawn(gap.start_ms), self._drawn(gap.end_ms), gap.why, gap.why != NOTHING_RECEIVED)
-                    for gap in self.gaps
-                ],
-                "reference": reference.value if reference else None,
-                "referenceStart": self._drawn(reference.start_ms) if reference else None,
-            }
-        )
+        return {
+            "period": (self._drawn(self.start_ms), self._drawn(self.end_ms)),
+            "unit": describe_unit(self.unit),
+            "decimals": decimals,
+            "lines": lines,
+            "gaps": [
+                (self._drawn(gap.start_ms), self._drawn(gap.end_ms), gap.why, gap.why != NOTHING_RECEIVED)
+                for gap in self.gaps
+            ],
+            "reference": reference.value if reference else None,
+            "referenceStart": self._drawn(reference.start_ms) if reference else None,
+            "wearings": [self._drawn(ms) for ms in wearings_ms if self.start_ms <= ms <= self.end_ms],
+        }
 
     def _chart_point(self, point: Point, decimals: int) -> list[float]:
         tally = point.tally
@@ -162,15 +171,7 @@ class Trend:
         return [*edges, tally.count, *(round(value, decimals + 1) for value in values)]
 
     def _drawn(self, time_ms: int) -> int:
-        """The chart library knows no time zones, so it is given a local clock's reading as if it were UTC.
-
-        That clock is never changed, or an hour in autumn would be drawn on top of the one before.
-        """
-        return time_ms + self._offset_ms
-
-    @cached_property
-    def _offset_ms(self) -> int:
-        return utc_offset_ms(self.end_ms)
+        return time_ms + self.offset_ms
 
 
 def look_of(basis: Basis) -> str:
@@ -214,7 +215,8 @@ def find_trends(name: str, stretches: list[Stretch], start_ms: int, end_ms: int)
     gaps = _merge(_find_gaps(name, stretches, start_ms, end_ms))
     windows, withheld = sum(stretch.rollup.windows for stretch in stretches), count_withheld(name, stretches)
     return [
-        Trend(name, unit, start_ms, end_ms, lines, gaps, windows, withheld) for unit, lines in by_unit.items()
+        Trend(name, unit, start_ms, end_ms, lines, gaps, windows, withheld, utc_offset_ms(end_ms))
+        for unit, lines in by_unit.items()
     ]
 
 

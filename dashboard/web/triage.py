@@ -1,28 +1,12 @@
 """Who comes first."""
 
 from dataclasses import dataclass
-from enum import Enum
 
 from dashboard.store.alerts import Alert
+from dashboard.web.monitoring import Monitoring, Priority
 from gateway.messages.alerts import Urgency
 
-
-class Priority(Enum):
-    """In the order of the list."""
-
-    URGENT = "Urgent"
-    REVIEW = "Review"
-    TECHNICAL = "Technical"
-    ACKNOWLEDGED = "Acknowledged"
-    NONE = "No alerts"
-
-    @property
-    def key(self) -> str:
-        return self.name.lower()
-
-
 _PLACES = {priority: place for place, priority in enumerate(Priority)}
-_LAST = (_PLACES[Priority.NONE], False, 0)
 
 
 @dataclass(frozen=True)
@@ -36,20 +20,32 @@ class Case:
     """A patient and their open alerts, the most pressing first."""
 
     patient: str
+    priority: Priority
     alerts: list[RankedAlert]
+    monitoring: Monitoring
 
     @property
-    def priority(self) -> Priority:
-        return self.alerts[0].priority if self.alerts else Priority.NONE
+    def led_by_alert(self) -> bool:
+        return bool(self.alerts) and self.alerts[0].priority == self.priority
 
 
-def make_case(patient: str, alerts: list[Alert]) -> Case:
-    return Case(patient, sorted((RankedAlert(_priority(alert), alert) for alert in alerts), key=_place))
+def make_case(patient: str, alerts: list[Alert], monitoring: Monitoring) -> Case:
+    ranked = sorted((RankedAlert(_priority(alert), alert) for alert in alerts), key=_place)
+    priority = min((monitoring.priority, *(each.priority for each in ranked[:1])), key=_PLACES.__getitem__)
+    return Case(patient, priority, ranked, monitoring)
 
 
 def rank(cases: list[Case]) -> list[Case]:
     """Within a priority, whoever has waited longest. New values alone never move a row under the pointer."""
-    return sorted(cases, key=lambda case: (_place(case.alerts[0]) if case.alerts else _LAST, case.patient))
+    return sorted(cases, key=lambda case: (_case_place(case), case.patient))
+
+
+def _case_place(case: Case) -> tuple[int, bool, int]:
+    if case.led_by_alert:
+        return _place(case.alerts[0])
+    # One who is known to be away goes below one of whom nobody knows.
+    is_known = bool(case.alerts) and case.alerts[0].alert.acknowledged
+    return _PLACES[case.priority], is_known, case.monitoring.since_ms
 
 
 def _place(ranked: RankedAlert) -> tuple[int, bool, int]:

@@ -1,5 +1,6 @@
 // Draws each trend when it comes into view, and again when its data or its width change.
 // A point is [start, end, windows, mean, lowest, highest], and then its interval if it has one.
+// A chart of daily readings also has `days`, each [start, lines of text, value, changed, usual range or null].
 
 const style = getComputedStyle(document.documentElement);
 const colour = (name) => style.getPropertyValue(`--${name}`).trim();
@@ -21,6 +22,9 @@ const STAMP_PX = 16;
 const TICK_PX = 58;
 const DAY_MS = 86_400_000;
 const MOST_MARKERS = 30;
+const MOST_DAILY_MARKERS = 100;
+// A strap is put on every day, and so many upright lines would hide the trend.
+const MOST_WEARING_LINES = 12;
 
 const date = (ms) => new Date(ms).toISOString().slice(0, 19);
 const middle = ([start, end]) => date((start + end) / 2);
@@ -69,22 +73,78 @@ function spread({ look, runs }) {
 }
 
 function line(chart, { look, runs }) {
-  const isSparse = runs.flat().length <= MOST_MARKERS;
+  const isSparse = runs.flat().length <= (chart.days ? MOST_DAILY_MARKERS : MOST_MARKERS);
   return {
     x: along(runs, middle),
     y: along(runs, (point) => point[3]),
     text: along(runs, (point) => describe(chart, look, point)),
     mode: "lines+markers",
-    line: { color: colour(look), width: 2, dash: LOOKS[look].dash },
+    line: { color: colour(look), width: chart.days ? 1.5 : 2, dash: LOOKS[look].dash },
     marker: {
       color: colour(look),
       opacity: 1,
       line: { width: look === "weak" ? 1 : 0 },
       symbol: LOOKS[look].symbol,
-      size: along(runs, (_, run) => (isSparse || run.length === 1 ? 6 : 0)).map(Number),
+      size: along(runs, (_, run) => (isSparse || run.length === 1 ? (chart.days ? 5 : 6) : 0)).map(Number),
+    },
+    ...(chart.days ? { hoverinfo: "skip" } : { hovertemplate: "%{text}<extra></extra>" }),
+  };
+}
+
+// Each day has the range that it was judged by. It is held over a gap, until the next reading.
+function usualBand({ days }) {
+  const runs = [[]];
+  days.forEach(([start, , , , usual], at) => {
+    const end = days[at + 1]?.[0] ?? start + DAY_MS;
+    if (usual) runs.at(-1).push([date(start), ...usual], [date(end), ...usual]);
+    else runs.push([]);
+  });
+  const outlines = runs.filter((run) => run.length).map((run) => [...run, ...run.map(([x, , high]) => [x, high]).reverse()]);
+  return {
+    x: along(outlines, ([x]) => x),
+    y: along(outlines, ([, y]) => y),
+    mode: "none",
+    fill: "toself",
+    fillcolor: colour("usual"),
+    hoverinfo: "skip",
+  };
+}
+
+// These carry every day's words, and are seen only on the days that the gateway called changed.
+function dayMarks({ days }) {
+  return {
+    x: days.map(([start]) => date(start + DAY_MS / 2)),
+    y: days.map(([, , value]) => value),
+    text: days.map(([, lines]) => lines.map(asText).join("<br>")),
+    mode: "markers",
+    marker: {
+      symbol: "circle",
+      size: 11,
+      color: colour("amber"),
+      line: { color: "#fff", width: 1.5 },
+      opacity: days.map(([, , , isChanged]) => Number(isChanged)),
     },
     hovertemplate: "%{text}<extra></extra>",
   };
+}
+
+function wearingMarks({ wearings, days }) {
+  const marks = {
+    x: wearings.map(date),
+    y: wearings.map(() => 0.03),
+    mode: "markers",
+    marker: { symbol: "triangle-up", size: 8, color: colour("technical") },
+    ...(days ? { hoverinfo: "skip" } : { hovertemplate: "The sensor was put on anew<extra></extra>" }),
+  };
+  const upright = wearings.length > MOST_WEARING_LINES ? [] : wearings;
+  const lines = {
+    x: upright.flatMap((ms) => [date(ms), date(ms), null]),
+    y: upright.flatMap(() => [0, 1, null]),
+    mode: "lines",
+    line: { color: `${colour("technical")}70`, width: 1, dash: "2px,3px" },
+    hoverinfo: "skip",
+  };
+  return wearings.length ? [lines, marks] : [];
 }
 
 // Gaps are on an axis of their own that runs from 0 to 1, and so fill the height.
@@ -125,17 +185,18 @@ function gapLabels({ gaps, period }, widthPx) {
   });
 }
 
-function valueRange({ lines, reference, decimals }) {
+function valueRange({ lines, reference, decimals, days }) {
   const values = lines.flatMap(({ runs }) => runs.flat().flatMap((point) => point.slice(3)));
   if (reference !== null) values.push(reference);
+  if (days) values.push(...days.flatMap(([, , , , usual]) => usual ?? []));
   const [least, most] = [Math.min(...values), Math.max(...values)];
   // Never so narrow that noise looks like a change.
-  const span = 1.15 * Math.max(most - least, 0.1 * Math.abs(most), 4 * 10 ** -decimals);
+  const span = (days ? 1.3 : 1.15) * Math.max(most - least, 0.1 * Math.abs(most), 4 * 10 ** -decimals);
   const bottom = Math.max((least + most - span) / 2, least < 0 ? -Infinity : -0.06 * span);
   return [bottom, bottom + span];
 }
 
-function timeAxis(period, widthPx) {
+function timeAxis({ period, days: isDaily }, widthPx) {
   const days = (period[1] - period[0]) / DAY_MS;
   return {
     type: "date",
@@ -149,7 +210,7 @@ function timeAxis(period, widthPx) {
     tickangle: 0,
     nticks: Math.floor(widthPx / TICK_PX),
     tickformat: days < 2 ? "%H:%M" : days < 100 ? "%-d %b" : "%b ’%y",
-    hoverformat: "%-d %b %Y, %H:%M",
+    hoverformat: isDaily ? "%-d %b %Y" : "%-d %b %Y, %H:%M",
   };
 }
 
@@ -166,7 +227,7 @@ function layout(chart, element) {
     dragmode: false,
     hovermode: "x",
     hoverlabel: { bgcolor: "#fff", bordercolor: colour("edge"), font: { color: colour("ink"), family: style.fontFamily } },
-    xaxis: timeAxis(chart.period, element.clientWidth),
+    xaxis: timeAxis(chart, element.clientWidth),
     yaxis: { range: [0, 1], visible: false, fixedrange: true },
     yaxis2: {
       range: valueRange(chart),
@@ -195,11 +256,13 @@ function draw(element) {
   drawn.set(element, state);
   const chart = JSON.parse(element.dataset.chart);
   const values = chart.lines.flatMap((each) => [band(each), spread(each), line(chart, each)]);
+  const daily = chart.days ? [usualBand(chart), ...values, dayMarks(chart)] : values;
   const traces = [
     gapAreas(chart.gaps.filter(([, , , isWithheld]) => !isWithheld), GAP_FILLS.missing),
     gapAreas(chart.gaps.filter(([, , , isWithheld]) => isWithheld), GAP_FILLS.withheld),
     gapReasons(chart.gaps),
-    ...values.map((trace) => ({ ...trace, yaxis: "y2" })),
+    ...wearingMarks(chart),
+    ...daily.map((trace) => ({ ...trace, yaxis: "y2" })),
   ];
   Plotly.react(element, traces, layout(chart, element), { displayModeBar: false, showTips: false });
 }

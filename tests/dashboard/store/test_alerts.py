@@ -94,6 +94,25 @@ def test_a_silence_that_a_longer_limit_cleared_is_raised_again_under_the_shorter
     assert [(found.kind, found.cleared_ms) for found in alerts(database)] == [("no_data", None)]
 
 
+@on_both
+def test_without_a_limit_silence_is_a_missed_day_of_the_clinics_calendar(database, set_zone):
+    set_zone("EAST-2")
+    midnight_ms = T0 - 2 * HOUR_MS
+    store(database, window("p1", midnight_ms), window("p2", midnight_ms - 1))
+    with database.write() as connection:
+        review_silence(connection, None, midnight_ms + 2 * DAY_MS - 1)
+    assert not alerts(database, "p1")
+    assert [found.raised_ms for found in alerts(database, "p2")] == [midnight_ms + DAY_MS]
+
+
+@on_both
+def test_an_unknown_kind_is_technical_only_if_its_gateway_says_so(database):
+    store(database, alert("p1", T0, "novel", clinical=False), alert("p2", T0, "novel"))
+    assert [alerts(database, each)[0].description.clinical for each in ("p1", "p2")] == [False, True]
+    store(database, alert("p1", T0, "novel", "cleared", clinical=False), alert("p2", T0, "novel", "cleared"))
+    assert [len(alerts(database, each)) for each in ("p1", "p2")] == [0, 1]
+
+
 def test_a_patient_who_never_sends_is_silent_but_not_one_whose_clock_is_wrong(database):
     add_account(database, "nurse", None, ["p1"])
     later_ms = now_ms() + 2 * HOUR_MS

@@ -4,17 +4,20 @@ from pathlib import Path
 
 import pytest
 import sqlalchemy as sa
+from alembic import command
 from alembic.autogenerate import compare_metadata
+from alembic.config import Config
 from alembic.migration import MigrationContext
 from starlette.testclient import TestClient
 
 from dashboard.errors import DashboardError
 from dashboard.store import tables
+from dashboard.store.coverage import Coverage, Track, read_covered
 from dashboard.store.database import FORMAT, Database
 from dashboard.times import DAY_MS, MINUTE_MS
 from dashboard.web.app import create_app
 from dashboard.web.site import Site
-from tests.support.clinic import PASSWORD, count, on_both, store, window, words
+from tests.support.clinic import PASSWORD, count, measured, on_both, status, store, window, withheld, words
 from tests.support.needs import ROOT
 
 
@@ -42,6 +45,32 @@ def test_a_database_of_format_1_opens_shows_all_that_it_holds_and_takes_more(loc
         assert "60.0 to 130.0 3" in words(client.get("/patients/p1/table?estimate=heart_rate&range=year"))
         assert "26.3 mL" in words(client.get("/patients/p1/card?model=sv_ridge"))
         assert count(database, tables.windows) == 3
+
+
+@on_both
+def test_the_patients_of_format_1_are_known_to_have_been_monitored(location):
+    then_ms = 20_000 * DAY_MS
+    estimates = {"heart_rate": measured(60), "scg_change": withheld("different_heart_rate")}
+    with closing(Database(location)) as database:
+        store(database, window("p1", then_ms, estimates), status("p3", then_ms))
+        store(database, window("p2", 1000, time_synchronised=False), received_ms=then_ms)
+        with database.write() as connection:
+            rows = connection.execute(
+                sa.select(*tables.patients.c["patient", "added_ms", "seen_ms", "latest"])
+            )
+            rows = [row._asdict() for row in rows]
+            tables.metadata.drop_all(connection)
+            connection.execute(sa.text("DROP TABLE alembic_version"))
+            config = Config(attributes={"connection": connection})
+            config.set_main_option("script_location", str(ROOT / "dashboard" / "store" / "migrations"))
+            command.upgrade(config, "1")
+            connection.execute(sa.insert(tables.patients), rows)
+    with closing(Database(location)) as database, database.read() as connection:
+        assert [read_covered(connection, patient).coverage for patient in ("p1", "p2", "p3")] == [
+            Coverage(Track(then_ms), Track(None, "different_heart_rate")),
+            Coverage(Track(then_ms)),
+            Coverage(),
+        ]
 
 
 @on_both

@@ -14,6 +14,8 @@ from tests.support.clinic import (
     PASSWORD,
     alert,
     count,
+    daily,
+    day,
     form_token,
     measured,
     on_both,
@@ -24,7 +26,14 @@ from tests.support.clinic import (
 
 SECRETS = ("123.4", "confidential")
 # Whatever any route needs in order to answer.
-FIELDS = {"estimate": "heart_rate", "model": "sv_ridge", "alert": "1", "note": "seen", "q": "p1"}
+FIELDS = {
+    "estimate": "heart_rate",
+    "measure": "resting_respiratory_rate",
+    "model": "sv_ridge",
+    "alert": "1",
+    "note": "seen",
+    "q": "p1",
+}
 OPEN_TO_ALL = {"/sign-in", "/health", PLOTLY_PATH}
 
 
@@ -33,6 +42,7 @@ def stored(clinic, database):
     store(
         database,
         window("p1", clinic.now_ms, {"heart_rate": measured(123.4)}),
+        day("p1", clinic.now_ms, measures={"resting_respiratory_rate": daily(123.4)}),
         alert("p1", clinic.now_ms, text="A confidential text"),
         status("p1", clinic.now_ms, models=[CARD | {"cohort": "confidential"}]),
     )

@@ -1,6 +1,5 @@
 import json
 import re
-import time
 from datetime import UTC, datetime
 from html import unescape
 
@@ -35,13 +34,6 @@ from tests.support.clinic import (
 )
 
 
-@pytest.fixture
-def set_zone():
-    with pytest.MonkeyPatch.context() as patch:
-        yield lambda zone: (patch.setenv("TZ", zone), time.tzset())
-    time.tzset()
-
-
 def listed(clinic, query=""):
     return re.findall(r'<tr id="patient-([^"]+)"', clinic.nurse.get(f"/?{query}").text)
 
@@ -63,6 +55,7 @@ def test_the_list_is_in_order_of_urgency_and_can_be_narrowed(clinic, database):
     store(
         database,
         alert("seen", now_ms - DAY_MS),
+        *(window(patient, now_ms) for patient in ("seen", "patch", "p2")),
         alert("patch", now_ms - DAY_MS, "lead_off"),
         alert("passed", now_ms - DAY_MS),
         alert("passed", now_ms - HOUR_MS, state="cleared"),
@@ -73,7 +66,7 @@ def test_the_list_is_in_order_of_urgency_and_can_be_narrowed(clinic, database):
         alert("longer", now_ms - HOUR_MS, "heart_rate_low"),
     )
     acknowledge(clinic, "seen", 1)
-    assert listed(clinic) == ["longer", "urgent", "review", "novel", "passed", "patch", "seen", "p1", "p2"]
+    assert listed(clinic) == ["longer", "urgent", "review", "novel", "passed", "p1", "patch", "seen", "p2"]
     assert listed(clinic, "show=urgent") == ["longer", "urgent"]
     assert listed(clinic, "q=P1") == ["p1"]
     assert listed(clinic, "q=electrode") == ["patch"]
@@ -88,8 +81,8 @@ def test_a_long_list_is_paged_with_the_urgent_first(clinic, database):
     assert (listed(clinic, "page=99"), listed(clinic, "page=x")) == (second, first)
 
 
-@pytest.mark.parametrize("path", ["/", "/patients/p1"])
-def test_each_doubt_about_a_value_is_in_words_and_only_where_it_applies(clinic, database, path):
+def test_each_doubt_about_a_value_is_in_words_and_only_where_it_applies(clinic, database):
+    path = "/patients/p1"
     doubts = ("min old", "Simulated model", "Simulated patient", "No better than a guess", "unconfirmed")
 
     def shown(estimate, **fields):
@@ -106,6 +99,25 @@ def test_each_doubt_about_a_value_is_in_words_and_only_where_it_applies(clinic, 
     clinic.now_ms += 11 * MINUTE_MS
     assert shown(withheld("motion")) == ["min old"]
     assert shown(modelled(70), origin="simulator") == ["Simulated patient"]
+
+
+def test_the_list_says_each_doubt_about_the_latest_heart_rate(clinic, database):
+    doubts = ("min old", "Simulated patient", "Replayed recording", "unconfirmed", "no ECG")
+
+    def shown(estimates=None, **fields):
+        clinic.now_ms += 1
+        store(database, window("p1", clinic.now_ms, estimates, **fields))
+        text = words(clinic.nurse.get("/"))
+        return [doubt for doubt in doubts if doubt in text]
+
+    assert shown() == []
+    assert shown(time_synchronised=False) == ["unconfirmed"]
+    assert shown(origin="simulator") == ["Simulated patient"]
+    assert shown(origin="recording") == ["Replayed recording"]
+    assert shown({"heart_rate": measured(60), "scg_heart_rate": measured(61)}) == []
+    clinic.now_ms += 11 * MINUTE_MS
+    assert shown({"heart_rate": withheld("lead_off")}) == ["min old"]
+    assert shown({"heart_rate": withheld("lead_off"), "scg_heart_rate": measured(61)}) == ["no ECG"]
 
 
 def test_a_gateway_is_offline_by_its_will_or_by_its_silence(clinic, database):
@@ -223,8 +235,7 @@ def test_a_new_fit_under_the_same_name_is_not_averaged_with_the_old_or_joined_to
     for path in ("/patients/p1?range=year", "/patients/p1/table?estimate=stroke_volume"):
         assert words(clinic.nurse.get(path)).count("from an earlier version of the model") == 1
     assert charts(clinic, f"range=day&end={then_ms - HOUR_MS * 12}")[0]["reference"] is None
-    (sparkline,) = re.findall(r'<path d="([^"]+)"', clinic.nurse.get("/").text)
-    assert len(set(re.findall(r",([\d.]+)", sparkline))) == 1
+    assert "mL" not in words(clinic.nurse.get("/"))
 
     assert "Baseline 55.0" in words(clinic.nurse.get("/patients/p1"))
     store(database, status("p1", clinic.now_ms, models=[CARD], baseline=baseline))
@@ -246,7 +257,7 @@ def test_an_alert_that_ends_with_its_model_does_not_pass_for_a_recovery(clinic, 
     ending = "The model that raised this is no longer in use."
     store(database, alert("p1", 0), alert("p1", 0, state="cleared", text=ending))
     both = f"Why it was raised. When it cleared: {ending}"
-    assert both in words(clinic.nurse.get("/"))
+    assert f"When it cleared: {ending} When it was raised: Why it was raised." in words(clinic.nurse.get("/"))
     assert "Still active" not in words(clinic.nurse.get("/patients/p1"))
     acknowledge(clinic, "p1", 1)
     assert both in words(clinic.nurse.get("/patients/p1")).partition("Past alerts")[2]
@@ -275,7 +286,8 @@ def test_no_data_cannot_be_closed(clinic, database):
     with database.write() as connection:
         review_silence(connection, HOUR_MS, clinic.now_ms + 9 * DAY_MS)
     assert acknowledge(clinic, "p1", 1, "Away.", close="yes").status_code == 400
-    assert listed(clinic, "show=technical") == ["p1", "p2"]
+    assert listed(clinic, "show=unmonitored") == ["p1", "p2"]
+    assert words(clinic.nurse.get("/")).count("No data") == 2
 
 
 def test_a_flood_of_names_and_alerts_leaves_a_page_that_shows_what_matters(clinic, database):
