@@ -18,7 +18,7 @@ from gateway.messages.measures import MEASURES
 from gateway.messages.reasons import explain
 
 # Totals, which are low all morning and so say nothing until the day is over.
-_TOTALS = {each.name for each in (measures.STEPS, measures.WORN_HOURS, measures.USABLE_HOURS)}
+_TOTALS = {each.name for each in measures.TOTALS}
 _EPOCH = datetime.date(1970, 1, 1)
 # Shown like a gateway's reason.
 _NO_READING = "the_day_had_no_reading"
@@ -39,7 +39,7 @@ class DailyValue(NamedTuple):
     @property
     def basis(self) -> Basis:
         m = self.measure
-        return Basis(m.unit, self.day.origin, m.evidence, m.beats_baseline, calibrated=False, model=m.model)
+        return Basis(m.unit, self.day.origin, m.evidence, m.beats_baseline, m.calibrated, m.model)
 
     @property
     def look(self) -> str:
@@ -64,6 +64,11 @@ class DailyValue(NamedTuple):
     @property
     def usual_range(self) -> str:
         return " to ".join(map(self._describe, self.usual or ()))
+
+    @property
+    def interval(self) -> str:
+        low, high = self.measure.low, self.measure.high
+        return "" if low is None or high is None else f"{self._describe(low)} to {self._describe(high)}"
 
     def is_old(self, today: datetime.date) -> bool:
         return (today - self.day.date).days > 1
@@ -158,6 +163,7 @@ def _stretch(name: str, day: Day, value: DailyValue | None, offset_ms: int) -> S
     """A day as a stretch of one window, so that its lines and gaps follow the same rules."""
     rollup = Rollup(windows=1)
     if value:
+        # Its interval is given in words, as a second band would hide the usual range.
         rollup.tallies[name] = [Tally(value.basis, 1, value.value, value.value, value.value)]
     else:
         rollup.reasons[name] = {explain_absence(name, day): 1}
@@ -174,6 +180,7 @@ def _describe_point(value: DailyValue) -> list[str]:
         describe_date(value.day.date) + ", so far" * (not value.day.final),
         f"{value.number} {wording.describe_unit(value.measure.unit)}"
         + " (simulated)" * (value.look == "simulated"),
+        f"90 % interval {value.interval}" if value.interval else "",
         f"Usual: {value.usual_range}" if value.usual else "",
         "Outside the usual range" * bool(value.change),
         "The sensor was put on anew" * bool(value.day.wearings_ms),

@@ -96,7 +96,9 @@ class Judge:
         if covered.state == "learning":
             return Monitoring(Priority.LEARNING, "The usual range is not known yet, so days are not judged.")
         if covered.state == "changed":
-            return Monitoring(Priority.CHANGED, f"On {describe_date(read)}. One such day raises no alert.")
+            return Monitoring(
+                Priority.CHANGED, f"On {describe_date(read)}. An alert takes several such days."
+            )
         return _AS_USUAL
 
     def _by_baseline(self, covered: Covered) -> Monitoring:

@@ -25,7 +25,7 @@ _MEASURES = (
     measures.STEPS.name,
     measures.SLEEP_ANGLE.name,
 )
-_MOST_COLUMNS = 4
+_MOST_COLUMNS = 3
 # In their place, for a gateway that sends no days.
 _ESTIMATES = (quantities.HEART_RATE.name, quantities.SCG_CHANGE.name)
 _WINDOWS_MS = 7 * DAY_MS

@@ -10,7 +10,7 @@ from dashboard.web.trends import find_lines
 # The template's viewBox. Its margin has room for the stroke, and for a stretch that overhangs the period.
 _WIDTH, _HEIGHT, _MARGIN = 100, 28, 2
 # The height stands for at least this share of the level, so that a steady value looks steady.
-_LEAST_SPAN = 0.4
+_LEAST_SPAN = 0.6
 # And for at least this much of any unit: a distance from the baseline under 1 is no change.
 _LEAST_UNITS = 1.5
 

@@ -117,9 +117,10 @@ function dayMarks({ days }) {
     y: days.map(([, , value]) => value),
     text: days.map(([, lines]) => lines.map(asText).join("<br>")),
     mode: "markers",
+    cliponaxis: false,
     marker: {
       symbol: "circle",
-      size: 11,
+      size: 10,
       color: colour("amber"),
       line: { color: "#fff", width: 1.5 },
       opacity: days.map(([, , , isChanged]) => Number(isChanged)),
@@ -133,6 +134,7 @@ function wearingMarks({ wearings, days }) {
     x: wearings.map(date),
     y: wearings.map(() => 0.03),
     mode: "markers",
+    cliponaxis: false,
     marker: { symbol: "triangle-up", size: 8, color: colour("technical") },
     ...(days ? { hoverinfo: "skip" } : { hovertemplate: "The sensor was put on anew<extra></extra>" }),
   };

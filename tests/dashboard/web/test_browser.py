@@ -7,14 +7,16 @@ import pytest
 from playwright.sync_api import expect
 
 from dashboard.store import tables
-from dashboard.store.accounts import add_account, set_password
-from dashboard.times import HOUR_MS, MINUTE_MS, now_ms
+from dashboard.store.accounts import add_account, assign, set_password
+from dashboard.times import DAY_MS, HOUR_MS, MINUTE_MS, iso_utc, now_ms
 from tests.support.browser import PHONE, chromium, new_page, overflows
 from tests.support.clinic import (
     CARD,
     PASSWORD,
     alert,
     count,
+    daily,
+    day,
     measured,
     modelled,
     publish,
@@ -25,6 +27,8 @@ from tests.support.clinic import (
     withheld,
 )
 
+# What a browser leaves of a screen of 1366 by 768.
+LAPTOP = {"width": 1366, "height": 650}
 HOSTILE = """<img src=x onerror=alert(1)><a href="/x">'&</a>"""
 
 
@@ -93,6 +97,37 @@ def test_a_nurse_sees_a_value_arrive_acknowledges_an_alert_and_exports(page, bro
         page.get_by_role("button", name="Close by hand").click()
     expect(page.locator("#history")).to_contain_text("Closed by hand by nurse")
     expect(page.locator(".note")).to_have_count(2)
+
+
+@pytest.mark.slow
+def test_a_laptop_shows_a_dozen_patients_and_then_the_days_of_one_without_scrolling(page, database):
+    patients = ["p1", "p2", *(f"q-{number:04}" for number in range(10))]
+    assign(database, "nurse", patients)
+    names = ("resting_heart_rate", "night_heart_rate", "resting_respiratory_rate", HOSTILE)
+    for patient in patients[:-1]:
+        worse = {name: daily(101, 55, 70, changed=True) for name in names}
+        store(
+            database,
+            *(day(patient, now_ms() - n * DAY_MS) for n in (1, 2, 3)),
+            day(patient, now_ms(), "changed", worse, wearings=[iso_utc(now_ms())]),
+            window(patient, now_ms() - 30 * MINUTE_MS),
+            alert(patient, now_ms(), "daily_change", text="It has been above its usual range. " * 4),
+        )
+    page.set_viewport_size(LAPTOP)
+    page.reload()
+    expect(page.locator("tbody tr").nth(11)).to_be_in_viewport(ratio=1)
+
+    page.get_by_role("link", name="p1").click()
+    chart = page.locator("#daily-resting_heart_rate .chart")
+    expect(chart.locator(".main-svg").first).to_be_in_viewport(ratio=1)
+    chart.hover(position={"x": chart.bounding_box()["width"] - 10, "y": 50})
+    expect(chart.locator(".hovertext")).to_contain_text(re.compile("101 /min.*Usual: 55 to 70.*put on anew"))
+    page.set_viewport_size(PHONE)
+    expect(page.locator("#measured h3")).to_have_text(HOSTILE)
+    page.reload()
+    assert not overflows(page)
+    page.get_by_role("link", name="Windows of 30 s").click()
+    expect(page.locator("#trend-heart_rate .main-svg").first).to_be_visible()
 
 
 @pytest.mark.slow

@@ -160,7 +160,7 @@ def test_models_come_last_say_what_they_rest_on_and_are_not_joined_across_versio
     assert runs_of(found["daily-stroke_volume"]["lines"][0]) == [[90], [50]]
     assert [each[2] for each in found["daily-stroke_volume"]["days"]] == [90, 50]
     assert re.search(
-        "No better than a guess.*earlier version of the model.*Model card",
+        "No better than a guess 50.0 mL 90 % interval 40.0 to 60.0.*earlier version of the model.*Model card",
         words(clinic.nurse.get("/patients/p1")),
     )
 
