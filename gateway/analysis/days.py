@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from gateway.alerts.daily.diary import Diary
 from gateway.alerts.daily.entries import DailyAlert, Day, Entry
+from gateway.baseline.wearing import Wearings
 from gateway.days.tally import DatedWindow
 from gateway.errors import InputError
 from gateway.estimates import Estimator
@@ -113,6 +114,7 @@ def _date(path: Path, options: ReadOptions, zone: tzinfo | None, note: Callable[
 def _windows(
     files: Sequence[DatedFile], options: ReadOptions, estimator: Estimator, note: Callable[[str], object]
 ) -> Iterator[DatedWindow]:
+    wearings = Wearings(estimator)
     covered_to, covered_by = datetime.min.replace(tzinfo=UTC), Path()
     for file in files:
         if file.start + _ROUNDING < covered_to:
@@ -125,7 +127,9 @@ def _windows(
         for report in Pipeline(recording.info, estimator).run(recording.blocks()):
             span = report.estimates
             end = file.start + timedelta(seconds=span.end_s)
-            window = DatedWindow(end.astimezone(file.zone), span.end_s - span.start_s, span.estimates)
-            if window.duration_s > 0 and window.middle >= covered_to:
+            duration_s, put_on = span.end_s - span.start_s, wearings.observe(span, end).put_on
+            put_on = put_on and put_on.astimezone(file.zone)
+            window = DatedWindow(end.astimezone(file.zone), duration_s, span.estimates, put_on)
+            if duration_s > 0 and window.middle >= covered_to:
                 covered_to, covered_by = end, file.path
                 yield window

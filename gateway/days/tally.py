@@ -1,6 +1,5 @@
 """From one day's windows to its measures."""
 
-import math
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
@@ -9,19 +8,17 @@ from statistics import median
 
 from msgspec import Struct
 
+from gateway.baseline.effort import Effort, is_stirring, number_of
 from gateway.messages import measures, quantities
 from gateway.messages.days import Measure
 from gateway.messages.estimates import Estimate
 from gateway.messages.measures import MEASURES, DailyMeasure
 from gateway.messages.reasons import Reason
-from gateway.methods.exercise_tracker import is_walking
 
 # The night runs from midnight, so that it lies in one day. Most people are asleep in these hours.
 _NIGHT_ENDS_H = 6
 # Less than this is someone who takes a reading early, and not someone who sleeps in the patch.
 _MIN_NIGHT_S = 45 * 60
-# A failing heart takes some minutes to settle after effort.
-_RECOVERY_S = 300
 # The measures that are the median of the estimate of the same name.
 _AT_REST = {name: measure for name, measure in MEASURES.items() if name in quantities.QUANTITIES}
 _HEART_RATE, _CADENCE = quantities.HEART_RATE.name, quantities.CADENCE.name
@@ -59,15 +56,10 @@ class DatedWindow(Struct, frozen=True, omit_defaults=True):
         return ecg
 
     @property
-    def is_stirring(self) -> bool:
-        cadence = self.estimates.get(_CADENCE)
-        return cadence is not None and (cadence.reason == Reason.MOTION or bool(cadence.value))
-
-    @property
     def is_worn(self) -> bool:
         """A sensor on a table has no heartbeat, does not breathe and does not move."""
         signs = (self.heart_rate, self.estimates.get(_BREATHING))
-        return self.is_stirring or any(_number(sign) is not None for sign in signs)
+        return is_stirring(self.estimates) or any(number_of(sign) is not None for sign in signs)
 
 
 def needed(estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
@@ -93,7 +85,7 @@ class _Values:
             self._columns = array("d"), array("d"), array("d")
         self._last = estimate
         for column, number in zip(
-            self._columns, (_number(estimate), estimate.low, estimate.high), strict=True
+            self._columns, (number_of(estimate), estimate.low, estimate.high), strict=True
         ):
             if number is not None:
                 column.append(number)
@@ -128,12 +120,13 @@ class Tally:
         self._daytime_rates = _Values()
         self._totals: defaultdict[DailyMeasure, float] = defaultdict(float)
         self._night_s = 0.0
-        self._recovered_s = -math.inf
+        self._effort = Effort()
 
     def add(self, window: DatedWindow) -> None:
         if window.put_on:
             self.wearings.append(window.put_on)
-        resting, found = self._is_resting(window), window.estimates
+        self._effort.observe(window.estimates, window.end.timestamp(), window.duration_s)
+        resting, found = self._effort.is_resting(), window.estimates
         self._values[measures.RESTING_HEART_RATE].add(window.heart_rate, resting)
         self._values[measures.RESTING_RESPIRATORY_RATE].add(found.get(_BREATHING), resting)
         for name, kind in _AT_REST.items():
@@ -160,17 +153,6 @@ class Tally:
             found[kind] = Measure(round(total, kind.decimals), kind.unit, evidence="measured")
         return {name: measure for name, kind in MEASURES.items() if (measure := found.get(kind))}
 
-    def _is_resting(self, window: DatedWindow) -> bool:
-        """Without an accelerometer nothing shows effort, and the patient counts as resting."""
-        end_s, test = window.end.timestamp(), window.estimates.get(_PEAK_VO2)
-        # A clock that was set back must not draw the recovery out.
-        self._recovered_s = min(self._recovered_s, end_s + _RECOVERY_S)
-        if is_walking(_number(window.estimates.get(_CADENCE))) or (
-            test and test.reason == Reason.TEST_RUNNING
-        ):
-            self._recovered_s = end_s + _RECOVERY_S
-        return window.middle.timestamp() > self._recovered_s and not window.is_stirring
-
 
 def _amounts(window: DatedWindow) -> Iterator[tuple[DailyMeasure, float]]:
     """What a window adds to each total. A total that nothing could measure is left out, and not zero."""
@@ -178,13 +160,9 @@ def _amounts(window: DatedWindow) -> Iterator[tuple[DailyMeasure, float]]:
         return
     hours = window.duration_s / 3600
     yield measures.WORN_HOURS, hours
-    if _number(window.heart_rate) is not None:
+    if number_of(window.heart_rate) is not None:
         yield measures.USABLE_HOURS, hours
-    if (cadence_per_min := _number(window.estimates.get(_CADENCE))) is not None:
+    if (cadence_per_min := number_of(window.estimates.get(_CADENCE))) is not None:
         yield measures.STEPS, cadence_per_min * window.duration_s / 60
     if (rhythm := window.estimates.get(_RHYTHM)) and rhythm.value:
         yield measures.IRREGULAR_HOURS, hours * (rhythm.value == "irregular")
-
-
-def _number(estimate: Estimate | None) -> float | None:
-    return None if estimate is None or isinstance(estimate.value, str) else estimate.value
