@@ -11,6 +11,7 @@ from gateway.cli.analyze import analyze
 from gateway.cli.baseline import baseline
 from gateway.cli.calibrate import calibrate
 from gateway.cli.compare import compare
+from gateway.cli.days import days
 from gateway.cli.demo.command import demo
 from gateway.cli.doctor import doctor
 from gateway.cli.output import reporting_full_disk
@@ -24,6 +25,7 @@ from gateway.errors import InputError, PrecordiaError
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(demo)
 app.command()(analyze)
+app.command()(days)
 app.command()(compare)
 app.command()(run)
 app.command()(scan)

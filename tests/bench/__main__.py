@@ -18,6 +18,7 @@ BENCHMARKS = {
     "sound_accuracy": "heart sounds found",
     "baseline": "scg_change at rest and after a change",
     "alerts": "false and true scg_change alerts",
+    "days": "daily readings: false alerts, rises caught, and a year of files",
     "packet_loss": "what each sensor and lost packets do to estimates",
     "dashboard_load": "the dashboard under 1,000 gateways",
     "demo": "how soon the demo shows things",

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, suppress
 from pathlib import Path
 
+from gateway.alerts.daily.store import read_diaries
 from gateway.alerts.store import AlertStore
 from gateway.baseline.calibration import load_calibration
 from gateway.baseline.store import load_baseline
@@ -47,6 +48,7 @@ def try_stored(config_path: Path, state: Path | None) -> Iterator[tuple[str, Fin
                 "baseline": lambda: _try_baseline(copy, patient),
                 "calibration": lambda: load_calibration(copy, patient),
                 "alerts": AlertStore(copy, patient).read,
+                "days": lambda: read_diaries(copy, patient),
                 "wearing": WearingStore(copy, patient).read,
             }
         for subject, trial in trials.items():
