@@ -83,7 +83,7 @@ def _day(patient: str, delivery: Delivery) -> Day:
     message = _DAY.decode(delivery.payload)
     _require(len(message.measures) <= MAX_KINDS and "" not in message.measures)
     for name, m in message.measures.items():
-        _require(_are_small((name, m.value, m.unit, m.usual_low, m.usual_high, m.model, m.reason)))
+        _require(_are_small((name, *msgspec.structs.astuple(m))))
     wearings_ms = tuple(map(_checked_ms, message.wearings))
     time_ms, synchronised = _date(message, delivery)
     date, final = message.date, message.final
