@@ -12,6 +12,10 @@ from gateway import __version__
 from gateway.inference.card import Input, Variant
 from gateway.inference.model import RANGE_MARGIN
 
+_SUPPORTING_PATIENTS = 2
+# Half of what an input gets.
+_SUPPORT_MARGIN = RANGE_MARGIN / 2
+
 
 def export_variant(
     name: str,
@@ -61,6 +65,22 @@ def guard_limits(name: str, values: NDArray[np.float64]) -> Input:
     """
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     margin = RANGE_MARGIN * (high - low)
+    return _widened(name, low, high, margin)
+
+
+def support_limits(name: str, values: NDArray[np.float64], patients: NDArray[np.str_]) -> Input:
+    """The range that several patients reach, with a small margin, for a feature that tells rest from effort.
+
+    A state that the cohort has not met lies just past the edge of such a feature, and one odd patient must
+    not vouch for it.
+    """
+    own = [values[patients == patient] for patient in np.unique(patients)]
+    rank = min(_SUPPORTING_PATIENTS, len(own)) - 1
+    low, high = sorted(map(np.nanmin, own))[rank], sorted(map(np.nanmax, own), reverse=True)[rank]
+    return _widened(name, float(low), float(high), _SUPPORT_MARGIN * float(high - low))
+
+
+def _widened(name: str, low: float, high: float, margin: float) -> Input:
     return Input(name, max(low - margin, 0.6 * low) if low > 0 else low - margin, high + margin)
 
 

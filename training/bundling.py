@@ -1,6 +1,6 @@
 """A protocol's findings to a bundle, with a card that says what they do and do not show."""
 
-from export.variant import export_variant, guard_limits, software_versions
+from export.variant import export_variant, software_versions
 from gateway.inference.bundle import Bundle
 from gateway.inference.card import Card, Variant
 from gateway.inference.features import name_rules
@@ -8,7 +8,7 @@ from training.cohorts.cohort import Cohort, Visit
 from training.extraction import Extracted
 from training.protocols.protocol import Findings, FitProtocol
 from training.scores import Outcome
-from training.validation import HoldOut
+from training.validation import HoldOut, find_limits
 
 SIMULATED_CAVEAT = "It was trained on simulated patients. Its figures say nothing of real ones."
 
@@ -72,7 +72,7 @@ def _export(name: str, findings: Findings, held: HoldOut | None) -> tuple[Varian
     validated = findings.variants[name]
     fitted, outcome, table = validated.fitted, validated.outcome, validated.validation.table
     main = "balanced_accuracy" if table.classes else "rmse"
-    answered = validated.validation.answered(findings.guards)
+    answered = validated.validation.answered(findings.guards, findings.states)
     metrics = outcome.metrics | {"patients": table.patient_count, "answered": answered}
     metrics |= {f"{estimate}_rmse": other.error for estimate, other in findings.other_outcomes.items()}
     if held is not None:
@@ -85,7 +85,7 @@ def _export(name: str, findings: Findings, held: HoldOut | None) -> tuple[Varian
         fitted.estimator,
         fitted.features,
         table.matrix(fitted.features),
-        guards=[guard_limits(guard, table.features[guard]) for guard in findings.guards],
+        guards=find_limits(table, findings.guards, findings.states),
         interval=None if table.classes else _interval(outcome),
         other_intervals={estimate: _interval(other) for estimate, other in findings.other_outcomes.items()},
         beats_baseline=validated.beats_baseline,

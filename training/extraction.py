@@ -33,7 +33,7 @@ from training.table import Table, TooLittleDataError
 ROOT = Path(__file__).resolve().parents[1]
 # The code whose change can change a feature. What only moves or shows results is left out.
 SOURCES = ("firmware_iface", "gateway", "training/cohorts", "training/extraction.py")
-NOT_SOURCES = ("gateway/cli", "gateway/demo", "gateway/mqtt", "gateway/outbox", "gateway/service")
+NOT_SOURCES = ("gateway/cli", "gateway/delivery", "gateway/service")
 CACHE_LIMIT = "1G"
 
 
@@ -169,7 +169,8 @@ def _follow_vitals(vitals: Vitals) -> Iterator[WindowFeatures]:
         zip(vitals.heart_rate_bpm, vitals.cadence_per_min, strict=True)
     ):
         features = history.add(rate_bpm, cadence, length_s)
-        by_method = {} if features is None else {Activity.name: features}
+        # Earlier rows would teach a recovery's uptake as that of rest.
+        by_method = {Activity.name: features} if features and history.has_settled else {}
         yield WindowFeatures(number * length_s, (number + 1) * length_s, by_method, is_walking(cadence))
 
 

@@ -7,7 +7,8 @@ import numpy as np
 from joblib import Parallel, delayed
 from numpy.typing import NDArray
 
-from export.variant import guard_limits, training_ranges
+from export.variant import guard_limits, support_limits, training_ranges
+from gateway.inference.card import Input
 from gateway.inference.model import within_guards, within_training
 from training.learner import Fitted, Learner
 from training.scores import Comparison, Outcome, compare
@@ -43,13 +44,13 @@ class CrossValidation:
                 output[rows] = fold.fitted.output(table.take(rows))
         return Outcome.of(table, output)
 
-    def answered(self, guards: Sequence[str] = ()) -> float:
+    def answered(self, guards: Sequence[str] = (), states: Sequence[str] = ()) -> float:
         """The share of unseen patients' frames that the gateway would not call outside the training data."""
         within: NDArray[np.bool_] = np.empty(len(self.table), dtype=bool)
         for fold in self.folds:
             rows = self.table.matrix(fold.fitted.features)
             ranges = training_ranges(fold.fitted.features, rows[fold.train])
-            limits = [guard_limits(name, self.table.features[name][fold.train]) for name in guards]
+            limits = find_limits(self.table.take(fold.train), guards, states)
             guarded = within_guards(self.table.take(fold.test).features, limits)
             within[fold.test] = within_training(rows[fold.test], ranges) & guarded
         return float(np.average(within, weights=self.table.weights))
@@ -91,6 +92,13 @@ class HoldOut:
 
     outcome: Outcome
     half_width: float | None
+
+
+def find_limits(table: Table, guards: Sequence[str], states: Sequence[str]) -> list[Input]:
+    """Beyond these a model that was fitted on the table gives no answer."""
+    limits = {name: guard_limits(name, table.features[name]) for name in guards}
+    limits |= {name: support_limits(name, table.features[name], table.patients) for name in states}
+    return list(limits.values())
 
 
 def papers_folds(table: Table) -> int | None:

@@ -23,6 +23,8 @@ LONG_GAP_S = 120
 _STILL_WINDOWS = 120
 # Low, since a still patient may be getting their breath back; not the least, which one odd window would set.
 _RESTING_CENTILE = 10
+# Uptake and the heart take some four minutes to settle after a walk.
+_SETTLING_WINDOWS = 8
 
 
 class ActivityHistory:
@@ -69,6 +71,11 @@ class ActivityHistory:
         if self._unseen_s >= LONG_GAP_S:
             self._still_bpm.clear()
             self._averages.clear()
+
+    @property
+    def has_settled(self) -> bool:
+        """Until then the resting rate may be that of a recovery, whose rise over itself is zero."""
+        return len(self._still_bpm) >= _SETTLING_WINDOWS
 
     @property
     def resting_bpm(self) -> float | None:

@@ -44,6 +44,7 @@ class Findings:
         variants: By name, the richest first.
         ablations: The outcome with other sets of features, by a description of each.
         guards: The features whose ranges guard every variant, whether or not it takes them.
+        states: Features that tell the patient's state, such as rest or effort. They guard more tightly.
         other_outcomes: By name, the estimates that are made from many frames and need their own interval.
     """
 
@@ -55,6 +56,7 @@ class Findings:
     other_outcomes: Mapping[str, Outcome] = field(default_factory=dict)
     sections: tuple[Section, ...] = ()
     caveats: tuple[str, ...] = ()
+    states: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

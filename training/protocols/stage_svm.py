@@ -12,7 +12,7 @@ from sklearn.svm import SVC
 
 from gateway.methods.exercise import Exercise
 from gateway.methods.frame_features import FEATURES
-from training.baselines import standard_baselines
+from training.baselines import HEART_RATE, standard_baselines
 from training.cohorts.references import STAGE
 from training.extraction import WALKING, Extracted
 from training.learner import Learner
@@ -46,6 +46,7 @@ def _run(data: Extracted, seed: int) -> Findings:
         {"signals_only": result},
         ablations={"SCG and ECG": result.outcome} | ablations,
         hold_out=hold_out(svm(), table, folds, seed),
+        states=(HEART_RATE,),
     )
 
 

@@ -55,6 +55,7 @@ def _run(data: Extracted, seed: int) -> Findings:
         ablations={"ECG and SCG": result.outcome} | ablations,
         importances=result.validation.importances(seed),
         sections=(calibration_section(data, rows, LEARNER, result, seed), each_patient(result.outcome)),
+        states=(HEART_RATE,),
     )
 
 

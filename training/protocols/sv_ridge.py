@@ -59,6 +59,7 @@ def _run(data: Extracted, seed: int) -> Findings:
         importances=variants[richest].validation.importances(seed),
         hold_out=hold_out(*plans[richest], FOLDS, seed),
         guards=GUARDS,
+        states=(HEART_RATE,),
     )
 
 

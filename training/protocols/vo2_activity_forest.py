@@ -14,11 +14,15 @@ from training.protocols.protocol import Findings, FitProtocol
 from training.validation import cross_validate, papers_folds, validate
 
 LEARNER = forest(FEATURES)
+# The last is how lately the patient walked. A cohort that only ever paused cannot speak for rest.
+STATES = ("heart_rate_bpm", "cadence_per_min", "cadence_per_min_over_120_s")
 
 _SETS = {
     title: tuple(name for name in FEATURES if name.startswith(stem))
     for title, stem in (("Heart rate", "heart_rate"), ("Cadence", "cadence"))
 }
+
+_NO_REST = "Nobody was at rest for long, so no value is given from some ten minutes after the last walk."
 
 
 def _run(data: Extracted, seed: int) -> Findings:
@@ -34,6 +38,8 @@ def _run(data: Extracted, seed: int) -> Findings:
         ablations=ablations,
         importances=result.validation.importances(seed),
         sections=(compare_sets(ablations), each_patient(result.outcome)),
+        caveats=() if table.features[STATES[-1]].min() == 0 else (_NO_REST,),
+        states=STATES,
     )
 
 

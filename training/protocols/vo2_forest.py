@@ -10,7 +10,7 @@ import numpy as np
 from gateway.messages.quantities import PEAK_VO2
 from gateway.methods.exercise import Exercise, sustained_peak
 from gateway.methods.frame_features import ECG_FEATURES, FEATURES, SCG_FEATURES
-from training.baselines import standard_baselines
+from training.baselines import HEART_RATE, standard_baselines
 from training.cohorts.references import VO2
 from training.extraction import WALKING, WINDOW, Extracted
 from training.protocols.forest import forest
@@ -56,6 +56,7 @@ def _run(data: Extracted, seed: int) -> Findings:
             each_patient(result.outcome),
         ),
         caveats=() if peaks else (_NO_PEAK,),
+        states=(HEART_RATE,),
     )
 
 
