@@ -13,8 +13,8 @@ pytestmark = pytest.mark.slow
 
 NAME_THE_PROCESSOR_AND_RUN = "import os; print(os.uname().machine); from gateway.cli.main import main; main()"
 
-# All but the model of the stage of heart failure, which needs an exercise test.
-MODELS_AT_REST = {"pam_svr", "pcwp_svr", "sv_forest", "sv_ridge", "vo2_activity_forest", "vo2_forest"}
+# All but those that need a walk.
+MODELS_AT_REST = {"pam_svr", "pcwp_svr", "sv_forest", "sv_ridge", "vo2_forest"}
 
 
 def to_the_last_digit(estimates):

@@ -12,7 +12,7 @@ PATIENT = "CP-49"
 # often too faint to report.
 RESTING_ESTIMATES = (
     *("heart_rate", "pep", "vet", "stroke_volume", "cardiac_output", "stroke_volume_forest"),
-    *("delta_pam", "delta_pcwp", "scg_change", "vo2", "vo2_activity", "cadence", "posture"),
+    *("delta_pam", "delta_pcwp", "scg_change", "vo2", "cadence", "posture"),
 )
 BASELINE_S = 120
 

@@ -3,11 +3,13 @@ import pytest
 from sklearn.ensemble import RandomForestRegressor
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
+from gateway.estimates import Estimator
+from gateway.inference import load_models
 from gateway.methods.activity_history import FEATURES, ActivityHistory
 from tests.support.baselines import baseline_of
 from tests.support.exertion import exercise_estimator, treadmill, walking
 from tests.support.needs import dataset
-from tests.support.signals import outcomes
+from tests.support.signals import outcomes, valve_patient, valve_patient_names
 
 
 def rested(bpm=60, windows=4):
@@ -60,6 +62,28 @@ def test_a_baseline_gives_the_resting_rate():
     features = walking().reports(exercise_estimator(baseline=baseline))[0].features["activity"]
     resting_bpm = features["heart_rate_bpm"] - features["heart_rate_rise_bpm"]
     assert resting_bpm == pytest.approx(baseline.conditions.heart_rate_bpm)
+
+
+@pytest.mark.parametrize("count", [2, pytest.param(33, marks=pytest.mark.slow)])
+def test_a_cohort_that_only_paused_does_not_speak_for_patients_at_rest(count):
+    for name in valve_patient_names()[:count]:
+        signals = valve_patient(name).between(0, 150)
+        given = outcomes(signals.analysis(Estimator(load_models(None))), "vo2_activity")
+        assert "outside_training" in given
+        assert not [value for value in given if isinstance(value, float)]
+
+
+def test_the_shipped_forest_answers_for_a_walk_and_the_pause_after_it_but_not_for_a_run():
+    model, history = load_models(None).get("vo2_activity_forest"), rested(65)
+
+    def after(windows, bpm, cadence):
+        prediction = model.predict([history.add(bpm, cadence, 30) for _ in range(windows)][-1])
+        return prediction if isinstance(prediction, str) else prediction.values[0]
+
+    assert 12 < after(10, 100, 115) < 20
+    assert 3 < after(10, 66, 0) < 7
+    assert after(20, 65, 0) == "outside_training"
+    assert after(2, 165, 120) == "outside_training"
 
 
 @pytest.mark.slow

@@ -67,10 +67,10 @@ def test_each_quantity_has_one_method():
     assert [quantity.name for method in METHODS for quantity in method.quantities] == list(QUANTITIES)
 
 
-def test_a_resting_patient_gets_all_but_an_exercise_tests_results():
+def test_a_resting_patient_gets_all_but_what_needs_a_walk():
     reports = run(recording())
     check_the_rules(reports)
-    assert set(QUANTITIES) - given(reports) == {"peak_vo2", "hf_stage"}
+    assert set(QUANTITIES) - given(reports) == {"peak_vo2", "hf_stage", "vo2_activity"}
 
 
 @pytest.mark.parametrize("stream", ["ecg_mv", "scg_mg", "sound"])

@@ -39,6 +39,13 @@ def test_leaving_one_real_person_out_the_mean_rmse_is_within_its_bar_and_is_the_
     assert shipped.metrics["rmse"] == pytest.approx(result.outcome.error, rel=0.03)
 
 
+def test_no_recovery_passes_for_rest(data):
+    table = data.table("activity", "vo2_ml_kg_min")
+    like_rest = (table.features["cadence_per_min"] == 0) & (table.features["heart_rate_rise_bpm"] == 0)
+    assert not (like_rest & (table.labels > 8)).any()
+    assert table.features["cadence_per_min_over_120_s"].min() > 0
+
+
 def test_with_shuffled_labels_it_does_not_beat_the_mean(data):
     table = data.table("activity", "vo2_ml_kg_min")
     table = replace(table, labels=np.random.default_rng(0).permutation(table.labels))
