@@ -17,6 +17,7 @@ class Reason(StrEnum):
     MOTION = "motion"
     SCG_FAULT = "scg_fault"
     SCG_NOT_FOLLOWING_ECG = "scg_not_following_ecg"
+    UNCLEAR_VIBRATION = "unclear_vibration"
     UNCLEAR_OPENING = "unclear_opening"
     UNCLEAR_CLOSURE = "unclear_closure"
     UNCLEAR_BREATHING = "unclear_breathing"
@@ -57,6 +58,7 @@ _EXPLANATIONS: dict[str, str] = {
     Reason.MOTION: "movement hides the heart's vibration",
     Reason.SCG_FAULT: "the accelerometer is stuck or at the end of its range",
     Reason.SCG_NOT_FOLLOWING_ECG: "the chest's vibration does not follow the ECG",
+    Reason.UNCLEAR_VIBRATION: "the chest's vibration shows no clear heartbeat",
     Reason.UNCLEAR_OPENING: "the aortic valve's opening cannot be placed",
     Reason.UNCLEAR_CLOSURE: "the aortic valve's closure cannot be placed",
     Reason.UNCLEAR_BREATHING: "the chest's motion shows no clear breathing",

@@ -9,6 +9,7 @@ from gateway.methods.heart_rate import HeartRate
 from gateway.methods.method import Method
 from gateway.methods.morphology import Morphology
 from gateway.methods.posture import Posture
+from gateway.methods.scg_rate.method import ScgHeartRate
 from gateway.methods.sounds.methods import BreathSounds, HeartSounds, SoundRepeatability
 from gateway.methods.systolic import Systolic
 
@@ -19,6 +20,7 @@ METHODS: tuple[type[Method], ...] = (
     Pressure,
     Exercise,
     Activity,
+    ScgHeartRate,
     Breathing,
     Cadence,
     Posture,
