@@ -8,8 +8,9 @@ import uuid
 from collections.abc import Callable, Iterator
 
 from gateway.alerts.monitor import Change, Monitor
-from gateway.alerts.rules import Moment, Reading
 from gateway.alerts.store import AlertState, AlertStore, Unsent
+from gateway.alerts.verdict import Moment, Reading
+from gateway.baseline.wearing import Worn
 from gateway.config import Config
 from gateway.delivery.outbox.clock import Clock, Epoch
 from gateway.delivery.outbox.outbox import Outbox
@@ -26,12 +27,14 @@ class Alerter(Feature):
         config: Config,
         origin: Origin,
         baseline: Callable[[], BaselineReport | None],
+        worn: Callable[[], Worn | None],
         outbox: Outbox,
         clock: Clock,
     ) -> None:
         self._topic = Topic.ALERTS.of(config.patient.id)
         self._origin = origin
         self._baseline = baseline
+        self._worn = worn
         self._outbox = outbox
         self._clock = clock
         self._battery_pct: int | None = None
@@ -70,6 +73,7 @@ class Alerter(Feature):
             estimates=span.estimates,
             battery_pct=self._battery_pct,
             baseline=self._baseline(),
+            worn=self._worn(),
         )
         changes = self._monitor.observe(moment)
         self._send(tuple(Unsent(_message(each, epoch, end_ns), end_ns, epoch.boot_id) for each in changes))

@@ -33,6 +33,7 @@ from gateway.service.status import StatusKeeper
 from gateway.service.timekeeping import Timekeeper
 from gateway.service.watch import Watcher
 from gateway.service.watchdog import Watchdog
+from gateway.service.wearing import WearingKeeper
 from gateway.sources.events import Source
 
 
@@ -71,6 +72,7 @@ async def serve(config: Config, feed: Feed, broker: Broker, stop: asyncio.Event,
             models, patient.demographics(), allow_simulated=allow_simulated, guard=faults.withholding
         )
         keeper = BaselineKeeper(config.state_dir, patient.id, estimator, clock)
+        wearing = WearingKeeper(config.state_dir, patient.id, estimator, clock)
         grounds = Grounds(estimator, keeper, faults)
         status = StatusKeeper(outbox, clock, grounds, problems, logged=refused)
         publisher = Publisher(broker, patient.id, outbox, status.status, clock)
@@ -78,7 +80,8 @@ async def serve(config: Config, feed: Feed, broker: Broker, stop: asyncio.Event,
             # First, so that it hears that a recording has ended before the others wait for the broker.
             Watchdog(clock),
             EstimateWriter(patient.id, feed.origin, outbox, clock),
-            Alerter(config, feed.origin, grounds.baseline, outbox, clock),
+            wearing,
+            Alerter(config, feed.origin, grounds.baseline, lambda: wearing.worn, outbox, clock),
             keeper,
             Calibrator(config.state_dir, patient.id, estimator, clock),
             ExerciseSwitch(estimator.context.exercise),

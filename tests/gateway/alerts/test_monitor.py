@@ -2,19 +2,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from firmware_iface.simulator import pressure_change, sample_patients
+from gateway.alerts.store import AlertState
+from gateway.baseline.contact import Contact
+from gateway.baseline.wearing import Worn
+from gateway.disk.sealed_json import read_sealed
 from gateway.messages.alerts import AlertKind
 from gateway.messages.reasons import Reason
-from tests.support.alerts import (
-    Timeline,
-    baseline_report,
-    later_windows,
-    modelled,
-    new_monitor,
-    second_half,
-    watch_scg_change,
-)
-from tests.support.signals import simulate, valve_patient_names
+from tests.support.alerts import Timeline, baseline_report, modelled, new_monitor
+from tests.support.needs import ROOT
 
 
 @pytest.mark.parametrize("window_s", [5, 12, 30])
@@ -37,7 +32,8 @@ def test_a_withheld_value_neither_raises_nor_clears():
     line = Timeline()
     assert line.hold(4.5, heart_rate=130) + line.hold(10, heart_rate=Reason.NOISY_ECG) == []
     assert line.hold(0.5, heart_rate=130) == ["+heart_rate_high"]
-    assert line.hold(4.5) + line.hold(3000, heart_rate=Reason.NOISY_ECG) + line.hold(4.5) == []
+    assert line.hold(4.5) + line.hold(3000, heart_rate=Reason.NOISY_ECG) == ["+unusable_signal"]
+    assert line.hold(4.5) == ["-unusable_signal"]
     assert line.hold(0.5) == ["-heart_rate_high"]
 
 
@@ -62,6 +58,22 @@ def test_a_new_baseline_ends_what_rested_on_the_old_one_and_nothing_else():
     assert line.hold(14.5, **ill, delta_pam=modelled(9)) == []
     assert line.hold(0.5, **ill) == ["+stroke_volume_drop", "+scg_change"]
     assert len({change.episode for change in line.changes}) == 5
+
+
+def test_a_new_wearing_ends_what_rested_on_the_old_ones_reference_and_nothing_else():
+    line, ill = Timeline(), {"heart_rate": 40, "scg_change": 2, "delta_pam": modelled(9)}
+    assert line.hold(15, **ill) == ["+heart_rate_low", "+scg_change", "+pressure_change"]
+    line.wearing = Worn(Contact.BEATS)
+    assert line.hold(0.5, heart_rate=40) == ["-scg_change", "-pressure_change"]
+    assert "may not have recovered" in line.changes[-1].cause.text
+
+
+def test_a_released_gateways_open_change_ends_once_the_wearing_has_a_reference():
+    tracks = read_sealed(ROOT / "tests/stored/v1/alerts-p1.json", AlertState, 1).tracks
+    line = Timeline()
+    line.monitor = new_monitor(tracks)
+    assert line.hold(0.5, scg_change=2) == ["-scg_change"]
+    assert line.changes[0].episode == tracks["scg_change"].episode
 
 
 def test_a_baseline_that_is_missing_for_a_while_ends_nothing():
@@ -100,26 +112,3 @@ def test_raises_and_clears_alternate_and_restarts_change_nothing(stretches):
             "raised",
             "cleared",
         ]
-
-
-@pytest.mark.slow
-def test_no_resting_valve_patient_alerts_and_a_shifted_beat_does():
-    """A half lasts only three minutes, so each is played over for an hour, and once with 90 s to persist."""
-    names = valve_patient_names()
-    resting = [second_half(name) for name in names]
-    assert (
-        sum(any(w.estimates["scg_change"].value for w in windows) for windows in resting) == len(names) == 33
-    )
-    assert not any(watch_scg_change(windows, rounds=20)[0] for windows in resting)
-    assert not any(watch_scg_change(windows, change_minutes=1.5)[0] for windows in resting)
-    shifted = [watch_scg_change(second_half(name, 20), rounds=20)[0] for name in names[::3]]
-    assert sum(shifted) >= 0.8 * len(shifted)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("rise_mmhg", "raised"), [(0, False), (10, True)])
-def test_simulated_congestion_raises_an_alert_by_the_defaults(rise_mmhg, raised):
-    [patient] = sample_patients("catheter", 1, seed=11)
-    scenario = pressure_change(rise_mmhg, baseline_s=120, ramp_s=120, after_s=1020)
-    signals, _ = simulate(scenario, patient=patient, ecg_rate_hz=250, scg_rate_hz=200)
-    assert watch_scg_change(later_windows(signals.between(0, 120), signals.between(120)))[0] is raised

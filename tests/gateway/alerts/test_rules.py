@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import pytest
 
 from firmware_iface.simulator import sample_patients, treadmill_test
-from gateway.alerts.rules import Moment
+from gateway.alerts.verdict import Moment
+from gateway.baseline.contact import Contact
 from gateway.messages.reasons import Reason
-from tests.support.alerts import Timeline, baseline_report, modelled, new_monitor
+from tests.support.alerts import Timeline, baseline_report, estimates, modelled, new_monitor
 from tests.support.signals import simulate
 
 # The kind, the minutes that it takes, and values just short of it, just beyond it, in the margin and back.
@@ -124,3 +127,79 @@ def test_an_episode_does_not_outlive_its_model(successor):
     line.hold(15, delta_pcwp=modelled(9))
     assert line.hold(0.5, delta_pcwp=successor) == ["-pressure_change"]
     assert "may not have recovered" in line.changes[-1].cause.text
+
+
+def with_usual(**usual):
+    line = Timeline()
+    line.baseline = baseline_report(also=estimates(**usual))
+    return line
+
+
+def test_a_resting_rate_that_goes_from_69_to_100_and_stays():
+    line = with_usual(heart_rate=69)
+    assert line.hold(600, heart_rate=93) + line.hold(19.5, heart_rate=100) == []
+    assert line.hold(0.5, heart_rate=100) == ["+resting_rate_rise"]
+    assert "100 /min; it was 69 at the baseline" in line.changes[0].cause.text
+    assert line.hold(60, heart_rate=90) + line.hold(19.5, heart_rate=85) == []
+    assert line.hold(0.5, heart_rate=85) == ["-resting_rate_rise"]
+
+
+def test_a_slow_heart_must_also_rise_by_twenty():
+    line = with_usual(heart_rate=48)
+    assert (line.hold(60, heart_rate=68), line.hold(20, heart_rate=69)) == ([], ["+resting_rate_rise"])
+
+
+def test_a_day_of_walks_and_slow_recoveries_is_no_raised_resting_rate():
+    line = with_usual(heart_rate=69)
+    for _ in range(30):
+        assert line.hold(10, heart_rate=115, cadence=100) + line.hold(10, heart_rate=100) == []
+
+
+def test_without_a_baseline_the_rate_is_held_to_the_wearings_first_rest():
+    line = Timeline()
+    line.baseline, line.wearing = None, replace(line.wearing, resting_bpm=69)
+    assert line.hold(20, heart_rate=100) == ["+resting_rate_rise"]
+    assert "first rest of this wearing" in line.changes[0].cause.text
+
+
+def test_a_change_from_the_stored_baseline_alone_raises_nothing():
+    line = Timeline()
+    line.wearing = replace(line.wearing, changes=estimates(scg_change=0.4, delta_pcwp=modelled(1)))
+    assert line.hold(120, scg_change=3, delta_pcwp=modelled(12)) == []
+
+
+@pytest.mark.parametrize(
+    ("contact", "minutes", "kind"),
+    [
+        (Contact.FLAT, 5, "flat_ecg"),
+        (Contact.FAST_WAVES, 5, "unreadable_ecg"),
+        (Contact.NOISE, 15, "unusable_signal"),
+    ],
+)
+def test_each_way_to_lose_the_heart_rate_raises_one_alert(contact, minutes, kind):
+    line, lost = Timeline(), {"contact": contact, "heart_rate": Reason.NOISY_ECG}
+    assert line.hold(minutes - 0.5, **lost) == []
+    assert line.hold(0.5, **lost) == [f"+{kind}"]
+    assert line.hold(120, **lost) + line.hold(60, heart_rate=Reason.NOISY_ECG) == []
+    assert line.hold(1) == [f"-{kind}"]
+
+
+def test_causes_that_take_turns_are_an_unusable_signal_and_nothing_urgent():
+    line = Timeline()
+    for contact in (Contact.FLAT, Contact.NOISE, Contact.FAST_WAVES, Contact.NOISE) * 60:
+        line.hold(0.5, contact=contact, heart_rate=Reason.NOISY_ECG)
+    assert [change.kind for change in line.changes] == ["unusable_signal"]
+
+
+def test_time_out_of_range_is_no_unusable_signal():
+    assert Timeline().hold(120, contact=Contact.ABSENT, heart_rate=Reason.GAP) == []
+
+
+def test_an_accelerometer_that_gives_no_beat_for_hours_is_reported():
+    line = Timeline()
+    worn, line.wearing = line.wearing, replace(line.wearing, no_beat=Reason.NO_SCG)
+    assert line.hold(180) == []
+    line.wearing = replace(worn, no_beat=Reason.SCG_FAULT)
+    assert (line.hold(119.5), line.hold(0.5)) == ([], ["+unusable_scg"])
+    line.wearing = worn
+    assert line.hold(1) == ["-unusable_scg"]

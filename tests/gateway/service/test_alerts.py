@@ -57,7 +57,7 @@ class Site:
         if self.outbox:
             self.outbox.close()
         self.outbox = Outbox(self.config.state_dir)
-        self.alerter = Alerter(self.config, "sensor", lambda: None, self.outbox, self.clock)
+        self.alerter = Alerter(self.config, "sensor", lambda: None, lambda: None, self.outbox, self.clock)
 
     def feed(self, *rates_bpm):
         for rate_bpm in rates_bpm:
@@ -179,12 +179,12 @@ async def publish(config, broker, source, origin="recording"):
 
 async def test_congestion_is_raised_at_the_broker_and_a_new_baseline_ends_it_after_a_restart(tmp_path):
     [patient] = sample_patients("catheter", 1, seed=11)
-    scenario = pressure_change(10, baseline_s=120, ramp_s=10, after_s=120)
+    scenario = pressure_change(10, baseline_s=120, ramp_s=10, after_s=110)
     signals, _ = simulate(scenario, patient=patient, ecg_rate_hz=250, scg_rate_hz=200)
     config, well, ill = configure(tmp_path, change_minutes=1.5), signals.between(0, 120), signals.between(130)
     with Mosquitto(tmp_path) as broker:
         subscriber = broker.subscribe()
-        for day, (rested, played) in enumerate([(well, ill), (ill, ill.between(0, 30))], 1):
+        for day, (rested, played) in enumerate([(well, signals), (ill, ill.between(0, 30))], 1):
             made = datetime(2029, 12, day, tzinfo=UTC)
             save_baseline(config.state_dir, StoredBaseline("p1", made, False, baseline_of(rested)))
             await publish(config, broker, paced_replay(played.recording(), 0))
@@ -196,7 +196,7 @@ async def test_congestion_is_raised_at_the_broker_and_a_new_baseline_ends_it_aft
     assert (raised["kind"], raised["state"], raised["time"]) == (
         "scg_change",
         "raised",
-        "2030-01-01T00:01:30Z",
+        "2030-01-01T00:03:30Z",
     )
     assert raised["value"] > raised["threshold"] == 1
     assert (cleared["episode"], cleared["state"], "value" in cleared) == (raised["episode"], "cleared", False)
