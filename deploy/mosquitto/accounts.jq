@@ -26,7 +26,7 @@ def clinic_roles: [
         acls: (
             allow("subscribePattern"; "#")
             + allow("publishClientReceive"; published("+"), "precordia/+/up/#")
-            + allow("publishClientSend", "publishClientReceive"; "precordia/+/down/#")
+            + allow("publishClientSend"; "precordia/+/down/#")
         )
     },
     {rolename: "admin", acls: allow("publishClientSend", "subscribePattern", "publishClientReceive"; control)}

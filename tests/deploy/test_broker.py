@@ -165,15 +165,15 @@ def test_a_clinician_reads_what_is_published_and_writes_nothing(clinic):
     assert not any(nurse.publish(topic) for topic in topics)
 
 
-def test_a_dashboard_reads_both_ways_and_writes_only_down(clinic):
+def test_a_dashboard_reads_the_way_up_and_writes_only_down(clinic):
     ward, gateway = clinic.connect("ward"), clinic.connect("p1")
-    ward.subscribe("precordia/+/down/#", "precordia/+/up/#")
+    ward.subscribe("precordia/#")
 
     assert not any(ward.publish(f"precordia/p1/{kind}") for kind in ("status", "alerts", "up/replies"))
-    ward.publish("precordia/p1/down/receipts")
+    assert ward.publish("precordia/p1/down/receipts")
     gateway.publish("precordia/p1/up/replies")
 
-    assert [ward.next()[0] for _ in range(2)] == ["precordia/p1/down/receipts", "precordia/p1/up/replies"]
+    assert ward.next()[0] == "precordia/p1/up/replies"
 
 
 def test_only_an_administrator_keeps_accounts_and_broker_sh_sees_those_made_as_documented(clinic):
