@@ -3,6 +3,7 @@
 A sensor stamps each packet from one counter, but each converter samples on an oscillator of its own. So
 each stream has a line fitted through its stamps, which gives its true rate and sees through coarse stamps. A
 packet off that line is believed only when the next one follows from it: one wild stamp moves nothing.
+The slope can also change at once, as a Movesense's does by over 1 %, and the line then bends with it.
 
 Every decision is made packet by packet from the stamps alone. Arrival times and batching play no part.
 """
@@ -20,6 +21,11 @@ from gateway.samples import MAX_SKEW_S, NS_PER_S, SampleBlock, Stream
 # Converters on RC oscillators are specified to about 2 %, which must lie well inside the gate.
 _RATE_SD = 0.01
 _GATE_SDS = 4
+# A Movesense's accelerometer was logged 2.6 % fast, and its stamps' slope moves by 1.3 % on top of that.
+_MAX_RATE_ERROR = 0.06
+# The line leans when its recent misses, in stamp errors, average this much. Honest stamps stay well under
+# it, and since no miss counts for more than the limit, it takes two in a row.
+_LEANING, _MISS_LIMIT, _MISS_WEIGHT = 0.75, 2.0, 0.25
 # How fast a rate wanders with temperature, as a random walk over one second.
 _WANDER_SD = 5e-6
 # The fit's corrections stretch a packet by no more than this, so that they never look like a gap.
@@ -85,6 +91,11 @@ class _Line(NamedTuple):
             period_var + (_WANDER_SD * period_s) ** 2 * samples * period_s,
         )
 
+    def loosened(self, error_s: float) -> Self:
+        """The same line, with no more faith in its slope than at the start, and little in its place."""
+        period_var = (_RATE_SD * self.period_s) ** 2
+        return self._replace(time_var=(_MISS_LIMIT * error_s) ** 2, covariance=0.0, period_var=period_var)
+
     def through(self, stamp_s: float, error_s: float) -> Self | None:
         """The line corrected by a stamp, or None if the stamp is not this sample's."""
         time_s, period_s, time_var, covariance, period_var = self
@@ -112,13 +123,14 @@ class _Track:
         self.end_s = -math.inf
         self.held: Packet | None = None
         self.misfits = 0
+        self.lean = 0.0
         self.line = self.nominal_line()
 
     def nominal_line(self) -> _Line:
         return _Line(0.0, self.nominal_period_s, 0.0, 0.0, (_RATE_SD * self.nominal_period_s) ** 2)
 
     def can_run_at(self, period_s: float) -> bool:
-        return abs(period_s / self.nominal_period_s - 1) <= _GATE_SDS * _RATE_SD
+        return abs(period_s / self.nominal_period_s - 1) <= _MAX_RATE_ERROR
 
 
 class SensorClock:
@@ -145,17 +157,46 @@ class SensorClock:
         track = self._tracks[packet.stream]
         held, track.held = track.held, None
         if track.last is not None:
-            line = self._extend(track.line, track.last, packet, self._seconds(packet.stamp))
+            line = self._follow(track, track.last, packet)
             if line is not None and track.can_run_at(line.period_s):
                 self.rejected += held is not None
                 return [*self._emit(track, packet, line)]
         if held is not None:
-            if (placed := self._resume(track, held, packet)) is not None:
+            if (placed := self._bend(track, held, packet) or self._resume(track, held, packet)) is not None:
                 return placed
             self.rejected += 1
             track.misfits += 1
         track.held = packet
         return []
+
+    def _follow(self, track: _Track, last: Packet, packet: Packet) -> _Line | None:
+        """The line through a stamp that fits it. A line that has begun to lean is loosened first."""
+        stamp_s, error_s = self._seconds(packet.stamp), self._stamps.error_s
+        if (line := self._extend(track.line, last, packet, stamp_s)) is None:
+            return None
+        miss = min(max((stamp_s - line.time_s) / error_s, -_MISS_LIMIT), _MISS_LIMIT)
+        track.lean += _MISS_WEIGHT * (miss - track.lean)
+        if abs(track.lean) < _LEANING:
+            return line
+        track.lean = 0.0
+        return self._extend(track.line.loosened(error_s), last, packet, stamp_s) or line
+
+    def _bend(self, track: _Track, first: Packet, second: Packet) -> list[NewAxis | SampleBlock] | None:
+        """Go on without a break, if a new slope since the last packet explains both of these."""
+        if track.last is None or self._skipped(track.last, first):
+            return None
+        old, error_s, first_s = track.line, self._stamps.error_s, self._seconds(first.stamp)
+        anchor = old.loosened(error_s)._replace(time_s=first_s, time_var=error_s**2)
+        new = self._extend(anchor, first, second, self._seconds(second.stamp))
+        if new is None or not track.can_run_at(new.period_s):
+            return None
+        samples = self._samples_between(track.last, first)
+        early_s, late_s = sorted(old.time_s + samples * each.period_s for each in (old, new))
+        slack_s = old.period_s / 2 + error_s
+        if not early_s - slack_s <= first_s <= late_s + slack_s:
+            return None
+        placed = self._emit(track, first, new.ahead(-self._samples_between(first, second)))
+        return [*placed, *self._emit(track, second, new)]
 
     def _resume(self, track: _Track, first: Packet, second: Packet) -> list[NewAxis | SampleBlock] | None:
         """Start a run of samples with two packets, if they agree with each other."""

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from gateway.samples import SampleBlock, Stream
 from gateway.sources.clock import NewAxis, Packet, SensorClock, StampFormat
 from tests.support.patches import joined, of_type
+from tests.support.sensors.body import bent
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,24 @@ def test_a_wandering_rate_is_followed():
     errors_s = sensor.errors_s(placed)
     assert np.abs(errors_s - wander_s(np.arange(len(errors_s)) / sensor.true_hz)).max() < sensor.tolerance_s
     assert gaps(sensor, placed) == 0
+
+
+@each_sensor
+@pytest.mark.parametrize("change", [-0.013, -0.005, -0.001, 0.001, 0.006, 0.013])
+def test_a_slope_that_changes_for_a_stretch_is_followed_without_a_break(sensor, change):
+    packet_s, tick_hz = sensor.per_packet / sensor.true_hz, sensor.stamps.tick_hz
+    slopes = [(300.4 * packet_s, 1 + change), (600.9 * packet_s, 1), (640 * packet_s, 1 + change)]
+    exact = replace(sensor, stamps=replace(sensor.stamps, tick_hz=10**9, modulus=2**64)).packets(900)
+    stamps = [int(bent(each.stamp / 1e9, slopes) * tick_hz) % sensor.stamps.modulus for each in exact]
+
+    clock, placed = sensor.place(map(lambda each, stamp: replace(each, stamp=stamp), exact, stamps))
+
+    assert (gaps(sensor, placed), len(of_type(placed, NewAxis)), clock.lost, clock.rejected) == (0, 1, 0, 0)
+    times_ns, counts = joined(placed, Stream.ECG)
+    errors_s = np.abs(times_ns / 1e9 - bent(counts[0] / sensor.true_hz, slopes))
+    assert np.percentile(errors_s, 97) < sensor.tolerance_s
+    # No stamp shows the new slope until a packet later, and half a period's miss is allowed any packet.
+    assert errors_s.max() < sensor.tolerance_s + abs(change) * packet_s + 0.5 / sensor.nominal_hz
 
 
 @each_sensor

@@ -41,6 +41,14 @@ class Body:
         return curve * (1000 if stream == "ecg" else 1)
 
 
+def bent(times_s, slopes):
+    """What a clock shows that takes each slope of (from when in s, slope) in turn."""
+    shown_s, before = times_s, 1
+    for from_s, slope in slopes:
+        shown_s, before = shown_s + (slope - before) * np.maximum(times_s - from_s, 0), slope
+    return shown_s
+
+
 class TwoStreams:
     """An ECG and an accelerometer, each on its own oscillator, stamped from one counter.
 
@@ -49,17 +57,20 @@ class TwoStreams:
 
     Args:
         scg_delay_s: How late the accelerometer's path is.
+        counter_slopes: (from when in s, how fast the counter then runs), in order.
+        scg_speeds: The same for the accelerometer's oscillator.
     """
 
     # Neither converter keeps its nominal rate.
     RATE_ERRORS = (("ecg", 1.0013), ("scg", 0.988))
 
-    def __init__(self, body, imperfections, scg_delay_s=0.0):
+    def __init__(self, body, imperfections, scg_delay_s=0.0, counter_slopes=(), scg_speeds=()):
         self.rates_hz = {}
         self._body, self._imperfections = body, imperfections
         self._delays_s = {"ecg": 0.0, "scg": scg_delay_s}
         self._random = random.Random(imperfections.seed)
         self._now_s = 0.0
+        self._counter_slopes, self._speeds = counter_slopes, {"ecg": (), "scg": scg_speeds}
         # Both sensors high-pass the ECG, which takes out the electrodes' offset of tens of millivolts.
         self._offsets = {"ecg": 1000 * np.mean(body.ecg_mv), "scg": 0.0}
         # A second after a reset, unless a wrap is wanted.
@@ -85,7 +96,7 @@ class TwoStreams:
                 yield Notification(at_s, self.DATA, self.packet(stream, times_s))
 
     def packet(self, stream, times_s):
-        counter_s = times_s * (1 + self._imperfections.drift_ppm * 1e-6)
+        counter_s = bent(times_s, self._counter_slopes) * (1 + self._imperfections.drift_ppm * 1e-6)
         values = self._body.sample(stream, times_s - self._delays_s[stream]) - self._offsets[stream]
         return self.encode(stream, counter_s, values)
 
@@ -99,7 +110,8 @@ class TwoStreams:
         next_s, count = self._now_s, self.PACKET_SAMPLES[stream]
         while True:
             if stream in self.rates_hz:
-                times_s = next_s + np.arange(count + 1) / (self.rates_hz[stream] * rate_error)
+                speed = [1, *(speed for from_s, speed in self._speeds[stream] if from_s <= next_s)][-1]
+                times_s = next_s + np.arange(count + 1) / (self.rates_hz[stream] * rate_error * speed)
                 next_s = times_s[-1]
                 yield times_s[-2], stream, times_s[:-1]
             else:
