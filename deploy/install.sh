@@ -18,6 +18,9 @@ settings=$root/etc/precordia
 state=$root/var/lib/precordia
 unit=$root/etc/systemd/system/precordia.service
 wrapper=$root/usr/local/bin/precordia
+unblock_rule=$root/etc/udev/rules.d/70-precordia-bluetooth.rules
+bluez_settings=$root/etc/bluetooth/main.conf
+mark="# Added by Precordia's installer"
 
 # Long enough to meet a crash just after the start, and shorter than the unit's RestartSec, which would hide it.
 settle_s=8
@@ -53,6 +56,30 @@ install_packages() {
     if ((${#missing[@]})); then
         "$bin/apt-get" update
         DEBIAN_FRONTEND=noninteractive "$bin/apt-get" install --yes --no-install-recommends "${missing[@]}"
+    fi
+}
+
+# Raspberry Pi OS blocks every adapter that it does not know, and the gateway has no right to undo that.
+unblock_bluetooth() {
+    local switch saved
+    for switch in "$root"/sys/class/rfkill/*; do
+        [[ -f $switch/type && $(<"$switch/type") == bluetooth ]] || continue
+        echo 0 >"$switch/soft" || echo "Bluetooth stays blocked. Run: sudo rfkill unblock bluetooth" >&2
+    done
+    # systemd puts back what it saved, even for an adapter that is now unplugged.
+    for saved in "$root"/var/lib/systemd/rfkill/*:bluetooth; do
+        [[ ! -f $saved ]] || echo 0 >"$saved"
+    done
+    put_file 644 "$here/udev/${unblock_rule##*/}" "$unblock_rule"
+}
+
+# Linux gives up on a link after 420 ms of silence, unless the sensor asks for longer. The unit is 10 ms.
+lengthen_supervision() {
+    if [[ -f $bluez_settings ]] && ! grep -q '^\s*ConnectionSupervisionTimeout\s*=' "$bluez_settings"; then
+        # BlueZ joins groups of one name.
+        put_file 644 <(awk 1 "$bluez_settings" && printf '%s\n' "$mark" "[LE]" ConnectionSupervisionTimeout=400) \
+            "$bluez_settings"
+        "$bin/systemctl" try-restart bluetooth || echo "Bluetooth's new setting takes effect at the next boot." >&2
     fi
 }
 
@@ -138,6 +165,8 @@ install_from() {
     take_charge
     install_packages
     make_user_and_folders
+    unblock_bluetooth
+    lengthen_supervision
 
     previous=$(readlink "$home/current" || true)
     mkdir -p "$home/releases"
@@ -169,7 +198,8 @@ uninstall() {
     if [[ -f $unit ]]; then
         "$bin/systemctl" disable --now precordia
     fi
-    rm -rf "$unit" "$wrapper" "$home"
+    rm -rf "$unit" "$wrapper" "$home" "$unblock_rule"
+    [[ ! -f $bluez_settings ]] || sed --in-place "/^$mark\$/,+2d" "$bluez_settings"
     "$bin/systemctl" daemon-reload
 }
 

@@ -30,6 +30,26 @@ class ProtocolError(ValueError):
     """Bytes or values that the protocol does not allow."""
 
 
+@dataclass(frozen=True)
+class ConnectionParameters:
+    """What a peripheral asks of the link.
+
+    Attributes:
+        latency: How many connection events it may sit out.
+        supervision_timeout_ms: A silence this long ends the connection.
+    """
+
+    min_interval_ms: float
+    max_interval_ms: float
+    latency: int
+    supervision_timeout_ms: int
+
+
+# Two full notifications an interval carry the streams with sound. Linux's own timeout of 420 ms is shorter
+# than a fade behind the wearer's body; this one ends just before a gateway gives up on a silent stream.
+CONNECTION = ConnectionParameters(15, 30, 0, 4000)
+
+
 class StreamId(IntEnum):
     ECG = 0
     SCG = 1

@@ -51,6 +51,7 @@ class VirtualPatch:
 
     def __init__(self, feed: SignalFeed, imperfections: Imperfections | None = None) -> None:
         self.info = DeviceInfo(TICK_HZ, feed.streams, feed.simulated)
+        self.connection = protocol.CONNECTION
         self.streaming = False
         self._samples = iter(feed.samples)
         self._imperfections = imperfections or Imperfections()

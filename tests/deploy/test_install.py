@@ -1,7 +1,10 @@
 """The installer and the wrapper on a scratch root. test_real_install.py adds the real Python and pip."""
 
+import re
+
 import pytest
 
+from tests.support.listening import outlasts_a_fade
 from tests.support.needs import ROOT
 from tests.support.scratch_root import DEPLOY, ScratchRoot
 
@@ -98,6 +101,55 @@ def test_an_unfit_system_is_refused_untouched(root, tool, body, words):
 
     assert words in root.run(INSTALL, status=2).stderr
     assert sorted(each.name for each in root.path.iterdir()) == ["calls", "usr"]
+
+
+def test_bluetooth_is_unblocked_now_and_for_adapters_to_come_and_wifi_is_left_alone(root):
+    blocked = ["sys/class/rfkill/rfkill0/soft", "var/lib/systemd/rfkill/platform-xhci-usb-0:1:1.0:bluetooth"]
+    wifi = ["sys/class/rfkill/rfkill1/soft", "var/lib/systemd/rfkill/platform-fe300000.mmcnr:wlan"]
+    for name in blocked + wifi:
+        (root.path / name).parent.mkdir(parents=True, exist_ok=True)
+        (root.path / name).write_text("1\n")
+    for name, kind in ((blocked[0], "bluetooth"), (wifi[0], "wlan")):
+        (root.path / name).with_name("type").write_text(f"{kind}\n")
+
+    install(root, "one")
+
+    assert [int((root.path / name).read_text()) for name in blocked + wifi] == [0, 0, 1, 1]
+    [rule] = (root.path / "etc/udev/rules.d").iterdir()
+    assert re.search(
+        r'^ACTION=="add", .*ATTR\{type\}=="bluetooth", ATTR\{soft\}="0"$', rule.read_text(), re.MULTILINE
+    )
+    root.run(INSTALL, "--uninstall")
+    assert not rule.exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "restarts"), [("#ConnectionSupervisionTimeout=", 1), ("ConnectionSupervisionTimeout = 200", 0)]
+)
+def test_the_supervision_timeout_is_set_once_unless_somebody_has_and_taken_out_again(root, line, restarts):
+    settings, before = root.path / "etc/bluetooth/main.conf", f"[LE]\n{line}\n[Policy]\nAutoEnable=true\n"
+    settings.parent.mkdir(parents=True)
+    settings.write_text(before)
+
+    for version in ("one", "two"):
+        install(root, version)
+
+    assert settings.read_text().count("[LE]\nConnectionSupervisionTimeout=400\n") == restarts
+    assert root.calls("systemctl").count("try-restart bluetooth") == restarts
+    root.run(INSTALL, "--uninstall")
+    assert settings.read_text() == before
+
+
+@pytest.mark.slow
+async def test_after_installing_a_patch_that_asks_for_no_parameters_outlasts_a_fade(root):
+    settings = root.path / "etc/bluetooth/main.conf"
+    settings.parent.mkdir(parents=True)
+    settings.write_text("[LE]\n#ConnectionSupervisionTimeout=\n[Policy]\nAutoEnable=true")
+    assert not await outlasts_a_fade(settings.read_text(), asks_for_parameters=False)
+
+    install(root, "one")
+
+    assert await outlasts_a_fade(settings.read_text(), asks_for_parameters=False)
 
 
 @pytest.mark.parametrize("source", ["precordia", "precordia==1.0", "precordia-1-py3-none-any.whl", "usr"])

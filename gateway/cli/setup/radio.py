@@ -14,6 +14,7 @@ from gateway.sources.ble.radio import Patience, call
 _LOW_BATTERY_PCT = 15
 # Receivers give up at about -95 dBm, and a body in the way costs 10 dB or more.
 _WEAK_DBM = -85
+_SWITCH_ON = "Run `sudo rfkill unblock bluetooth`, then `bluetoothctl power on`."
 
 
 def check_adapter() -> Iterator[Finding]:
@@ -24,9 +25,12 @@ def check_adapter() -> Iterator[Finding]:
         yield Finding("FAIL", f"{str(error).partition(' If this goes on')[0]} {remedy}")
         return
     if powered := [adapter.name for adapter in adapters if adapter.powered]:
-        yield Finding("ok", f"{powered[0]} is on.")
+        yield Finding("ok", f"{' and '.join(sorted(powered))} {'are' if powered[1:] else 'is'} on.")
+        for adapter in adapters:
+            if adapter.is_usb and not adapter.powered:
+                yield Finding("note", f"The USB adapter {adapter.name} is off. {_SWITCH_ON}")
     elif adapters:
-        yield Finding("FAIL", "It is off. Run `sudo rfkill unblock bluetooth`, then `bluetoothctl power on`.")
+        yield Finding("FAIL", f"It is off. {_SWITCH_ON}")
     else:
         remedy = "Plug one in, or on a Pi remove disable-bt from /boot/firmware/config.txt."
         yield Finding("FAIL", f"There is no Bluetooth Low Energy adapter. {remedy}")
@@ -53,11 +57,11 @@ def check_sensor(settings: SensorSettings | None, glance: Glance | None) -> Iter
 
 def _as_the_gateway_sees_it(glance: Glance) -> Finding:
     sensor = glance.status.sensor
+    texts = [problem.text for problem in glance.status.problems if problem.code == "sensor"]
     if sensor is None or sensor.state != "streaming":
-        texts = [problem.text for problem in glance.status.problems if problem.code == "sensor"]
         return Finding("FAIL", texts[0] if texts else f"The gateway is still looking for it. {WAKE_IT}")
     if sensor.lead_off:
-        return Finding("FAIL", "An electrode is off. Press it back on, or replace it.")
+        return Finding("FAIL", texts[0] if texts else "An electrode is off. Press it back on, or replace it.")
     if sensor.battery_pct is not None and sensor.battery_pct <= _LOW_BATTERY_PCT:
         return Finding(
             "note", f"Streaming, but its battery is at {sensor.battery_pct} %. Charge or change it."

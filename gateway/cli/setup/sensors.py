@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from gateway.config import SensorKind
 from gateway.sources.ble import bluez
 from gateway.sources.ble.kinds import DRIVERS
-from gateway.sources.ble.radio import Patience, call, connected_devices, scan
+from gateway.sources.ble.radio import Patience, call, connected_devices, find_adapter, scan
 
 WAKE_IT = "Put it on, since most sensors sleep until they touch skin, and close any phone app that uses it."
 # The Bluetooth specification gives a pairing 30 s, after the connection is made.
-_BOND_S = 45.0
+_PAIRING_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -29,21 +29,25 @@ class Nearby:
 async def find_nearby(seconds: float, address: str | None = None) -> list[Nearby]:
     """The sensors that we have drivers for, nearest first. Given an address, only that one."""
     patience, wanted = replace(Patience(), scan_s=seconds), address and address.upper()
-    found = {}
-    seen = await scan(patience, until=lambda device: device.address.upper() == wanted and bool(device.name))
+    found, adapter = {}, await find_adapter(address, patience)
+    seen = await scan(
+        adapter, patience, until=lambda device: device.address.upper() == wanted and bool(device.name)
+    )
     for kind, driver in DRIVERS.items():
         for device, advertisement in seen:
             name = advertisement.local_name or device.name or ""
             if driver.recognises(name, advertisement.service_uuids):
                 found[device.address] = Nearby(device.address, kind, printable(name), advertisement.rssi)
-        for device in await connected_devices(driver.service_uuid, patience):
+        for device in await connected_devices(adapter, driver.service_uuid, patience):
             found[device.address] = Nearby(device.address, kind, printable(device.name or ""), None)
     sensors = [each for each in found.values() if wanted in (None, each.address)]
     return sorted(sensors, key=lambda each: -(each.signal_dbm or 0))
 
 
 async def bond(address: str) -> None:
-    await call("bond with the sensor", bluez.bond(address), _BOND_S)
+    patience = Patience()
+    bonding = bluez.bond(address, await find_adapter(address, patience))
+    await call("bond with the sensor", bonding, patience.connect_s + _PAIRING_S)
 
 
 async def forget(address: str) -> None:

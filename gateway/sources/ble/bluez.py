@@ -1,4 +1,4 @@
-"""What bleak does not offer, asked of BlueZ over D-Bus: the adapter's power, and bonds.
+"""What bleak does not offer, asked of BlueZ over D-Bus: the choice of adapter, its power, and bonds.
 
 Nothing here has a deadline of its own. Pass each call through `radio.call`.
 """
@@ -6,6 +6,7 @@ Nothing here has a deadline of its own. Pass each call through `radio.call`.
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from dbus_fast import BusType, DBusError, Message, MessageType, Variant, unpack_variants
@@ -17,12 +18,16 @@ _ADAPTER = "org.bluez.Adapter1"
 _DEVICE = "org.bluez.Device1"
 _AGENT = "org.bluez.Agent1"
 _AGENT_PATH = "/precordia/agent"
+# BlueZ does not say how an adapter is attached, and their numbers can swap at a boot.
+_SYSFS = Path("/sys/class/bluetooth")
 
 
 @dataclass(frozen=True)
 class Adapter:
     name: str
     powered: bool
+    has_bond: bool
+    is_usb: bool
 
 
 @dataclass(frozen=True)
@@ -31,27 +36,38 @@ class KnownDevice:
     bonded: bool
 
 
-async def list_adapters() -> list[Adapter]:
-    """Those that can connect to a Low Energy sensor."""
+async def list_adapters(address: str | None = None) -> list[Adapter]:
+    """Those that can connect to a Low Energy sensor, the best for this one first.
+
+    That is the one with its bond, or else one on USB, which does not share an antenna with a Pi's Wi-Fi.
+    """
     async with _connect() as bluez:
-        adapters = await bluez.adapters()
-    return [Adapter(path.rpartition("/")[2], each["Powered"]) for path, each in adapters.items()]
+        paths, devices = await bluez.adapters(), await bluez.devices(address) if address else {}
+    bonded = {each["Adapter"] for each in devices.values() if each["Paired"]}
+    names = {path: path.rpartition("/")[2] for path in paths}
+    adapters = [
+        Adapter(name, paths[path]["Powered"], path in bonded, _is_usb(name)) for path, name in names.items()
+    ]
+    return sorted(adapters, key=lambda each: (not each.has_bond, not each.powered, not each.is_usb))
+
+
+def _is_usb(name: str) -> bool:
+    return (_SYSFS / name / "device" / "subsystem").resolve().name == "usb"
 
 
 async def look_up(address: str) -> KnownDevice | None:
     """What BlueZ remembers of a device. The radio is not used."""
     async with _connect() as bluez:
         devices = await bluez.devices(address)
-    return next((KnownDevice(each["Connected"], each["Paired"]) for each in devices.values()), None)
+    known = devices.values()
+    connected, bonded = (any(each[state] for each in known) for state in ("Connected", "Paired"))
+    return KnownDevice(connected, bonded) if known else None
 
 
-async def power_cycle() -> None:
-    """Restart the adapters that are on, or else switch on the first."""
+async def power_cycle(adapter: str) -> None:
     async with _connect() as bluez:
-        adapters = await bluez.adapters()
-        for path in [path for path, each in adapters.items() if each["Powered"]] or list(adapters)[:1]:
-            await bluez.set(path, _ADAPTER, "Powered", False)
-            await bluez.set(path, _ADAPTER, "Powered", True)
+        for powered in (False, True):
+            await bluez.set(f"/org/bluez/{adapter}", _ADAPTER, "Powered", powered)
 
 
 async def forget(address: str) -> None:
@@ -61,10 +77,13 @@ async def forget(address: str) -> None:
             await bluez.call(device["Adapter"], _ADAPTER, "RemoveDevice", "o", path)
 
 
-async def bond(address: str) -> None:
-    """Bond with a device that a scan has just seen, and leave it as connected as it was."""
+async def bond(address: str, adapter: str) -> None:
+    """Bond with a device that this adapter has just seen, and leave it as connected as it was."""
     async with _connect() as bluez:
-        path, device = next(iter((await bluez.devices(address)).items()), (None, {}))
+        devices = (await bluez.devices(address)).items()
+        path, device = next(
+            (each for each in devices if each[1]["Adapter"].endswith(f"/{adapter}")), (None, {})
+        )
         if path is None:
             raise SensorError("The sensor is no longer in range. Bring it nearer, and try again.")
         if device["Paired"]:

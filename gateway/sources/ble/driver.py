@@ -41,6 +41,7 @@ class Setup:
     Attributes:
         delays_s: For each stream, how long after an event at the body the sample that shows it is stamped.
         warm_up_s: How much longer than later samples the first ones may take.
+        wakes_on_skin: Off the chest it sleeps once its streams are stopped, and it wakes when it is worn.
     """
 
     info: SignalInfo
@@ -48,6 +49,7 @@ class Setup:
     delays_s: Mapping[Stream, float]
     battery_pct: int | None = None
     warm_up_s: float = 0.0
+    wakes_on_skin: bool = False
 
 
 @dataclass(frozen=True)

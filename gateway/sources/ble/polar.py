@@ -4,6 +4,7 @@ import math
 from contextlib import suppress
 
 from gateway.samples import ECG_COUNTS_PER_MV, Stream, quantise
+from gateway.sources.ble.contact import Contact
 from gateway.sources.ble.driver import (
     BadFrameError,
     Battery,
@@ -42,6 +43,7 @@ _REPLY_S = 30.0
 _STOP_REPLY_S = 1.0
 # The first ECG frame has been seen to take 30 s.
 _WARM_UP_S = 35.0
+_USUAL_ECG_HZ = 130
 # Running takes the chest beyond 2 g, and the unit is 1 mg whatever the range.
 _RANGE_G = 4
 # In a capture of two hours, the steps between ECG stamps spread over 0.43 ms.
@@ -55,6 +57,8 @@ class PolarDriver(Driver):
     def __init__(self, mounting: Mounting) -> None:
         self._mounting = mounting
         self._factor = 1.0
+        self._ecg_rate_hz = _USUAL_ECG_HZ
+        self._contact = Contact()
 
     async def start(self, link: Link) -> Setup:
         # Read before subscribing, or the value would also arrive as if it were a reply.
@@ -68,12 +72,12 @@ class PolarDriver(Driver):
         await link.subscribe(CONTROL_UUID)
         await link.subscribe(DATA_UUID)
         try:
-            ecg_rate_hz, _ = await _start_stream(link, Measurement.ECG)
+            self._ecg_rate_hz, _ = await _start_stream(link, Measurement.ECG)
             scg_rate_hz, self._factor = await _start_stream(link, Measurement.ACCELERATION)
         except BadFrameError as error:
             raise SensorError(f"The strap's answer makes no sense: {error}. Update its firmware.") from error
-        info = self._mounting.signal_info(ecg_rate_hz, scg_rate_hz)
-        return Setup(info, _STAMPS, self._mounting.delays_s, battery_pct, _WARM_UP_S)
+        info = self._mounting.signal_info(self._ecg_rate_hz, scg_rate_hz)
+        return Setup(info, _STAMPS, self._mounting.delays_s, battery_pct, _WARM_UP_S, wakes_on_skin=True)
 
     def decode(self, uuid: str, data: bytes) -> Packet | Battery | None:
         if uuid == BATTERY_UUID:
@@ -83,7 +87,9 @@ class PolarDriver(Driver):
             return None
         frame = decode_frame(data, self._factor)
         if frame.measurement is Measurement.ECG:
-            return Packet(Stream.ECG, frame.stamp_ns, quantise(frame.values, ECG_COUNTS_PER_MV / 1000))
+            counts = quantise(frame.values, ECG_COUNTS_PER_MV / 1000)
+            is_off = self._contact.is_off(counts[0], self._ecg_rate_hz)
+            return Packet(Stream.ECG, frame.stamp_ns, counts, lead_off=is_off)
         return Packet(Stream.SCG, frame.stamp_ns, self._mounting.counts(frame.values))
 
     async def stop(self, link: Link) -> None:

@@ -14,7 +14,9 @@ from bleak.backends.characteristic import BleakGATTCharacteristic
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
 from bleak.exc import BleakCharacteristicNotFoundError
+from dbus_fast import DBusError
 
+from gateway.sources.ble import bluez
 from gateway.sources.ble.driver import SensorError
 
 logger = logging.getLogger(__name__)
@@ -26,6 +28,8 @@ MAX_WAITING_PACKETS = 16_384
 _REPLY_POLL_S = 0.01
 # How BlueZ and bleak word a link that lacks the keys that the sensor wants.
 _NOT_BONDED = re.compile("not paired|insufficient (authentication|encryption)|key.missing", re.IGNORECASE)
+# And how bleak words one that the sensor accepted, and left before its services were known.
+_HUNG_UP = "failed to discover services, device disconnected"
 
 
 class ScanError(SensorError):
@@ -36,31 +40,44 @@ class NotFoundError(SensorError):
     """The sensor is not in range, which is no fault: it may be on its charger."""
 
 
+class HungUpError(SensorError):
+    """The sensor accepted the connection, and dropped it at once."""
+
+
+class OffChestError(SensorError):
+    """The sensor has been off the chest for so long that it is left to sleep."""
+
+
 @dataclass(frozen=True)
 class Patience:
     """How long the source waits for things.
 
     Attributes:
-        connect_s: Short, because a Pi's Wi-Fi suffers while a connection is pending.
+        connect_s: An H10 seldom takes under 10 s. No longer, because a Pi's Wi-Fi suffers meanwhile.
         call_s: For any other answer from BlueZ.
         silence_s: For the next samples of each stream.
         first_retry_s: After a failure. It doubles with each further one, up to `last_retry_s`.
+        off_chest_s: Of signal, before a strap is stopped. Twice what the alert for it takes by default.
+        rest_s: Before that strap is looked for again. It falls asleep after a minute alone.
     """
 
     scan_s: float = 10.0
-    connect_s: float = 10.0
+    connect_s: float = 30.0
     call_s: float = 5.0
     silence_s: float = 5.0
     first_retry_s: float = 0.5
     last_retry_s: float = 30.0
+    off_chest_s: float = 600.0
+    rest_s: float = 120.0
 
 
 async def find_sensor(address: str, service_uuid: str, patience: Patience) -> BLEDevice:
     """Look for the sensor afresh. A remembered device may be one that BlueZ has since forgotten."""
-    seen = await scan(patience, until=lambda device: device.address.upper() == address)
+    adapter = await find_adapter(address, patience)
+    seen = await scan(adapter, patience, until=lambda device: device.address.upper() == address)
     devices = [device for device, _ in seen if device.address.upper() == address]
     # A sensor that an earlier process left connected does not advertise.
-    for device in devices or await connected_devices(service_uuid, patience):
+    for device in devices or await connected_devices(adapter, service_uuid, patience):
         if device.address.upper() == address:
             return device
     raise NotFoundError(
@@ -68,13 +85,44 @@ async def find_sensor(address: str, service_uuid: str, patience: Patience) -> BL
     )
 
 
-async def connected_devices(service_uuid: str, patience: Patience) -> list[BLEDevice]:
-    adapter = await call("find the adapter", BleakAdapter.get(), patience.call_s)
-    return await call("list sensors", adapter.get_connected_devices([service_uuid]), patience.call_s)
+async def find_adapter(address: str | None, patience: Patience) -> str:
+    """The name of the adapter to use. Left to itself, bleak takes any, and a bond belongs to one."""
+    try:
+        adapters = await call("scan", bluez.list_adapters(address), patience.call_s)
+    except SensorError as error:
+        raise ScanError(str(error)) from error
+    if not adapters:
+        raise ScanError("Bluetooth could not scan: there is no adapter. Run `precordia doctor`.")
+    best = adapters[0]
+    if not best.powered and (others := [each for each in adapters if each.powered]):
+        try:
+            await call("switch the adapter on", bluez.power_cycle(best.name), 2 * patience.call_s)
+        except SensorError:
+            return others[0].name
+    elif not best.powered:
+        raise ScanError(
+            "Bluetooth could not scan: the adapter is off or blocked. "
+            "If this goes on, run `sudo rfkill unblock bluetooth`."
+        )
+    return best.name
+
+
+async def restart_adapter(address: str) -> None:
+    """Restart the one in use, or else switch on the best that is not blocked."""
+    adapters = await bluez.list_adapters(address)
+    for adapter in [each for each in adapters if each.powered][:1] or adapters:
+        with suppress(DBusError):
+            await bluez.power_cycle(adapter.name)
+            return
+
+
+async def connected_devices(adapter: str, service_uuid: str, patience: Patience) -> list[BLEDevice]:
+    found = await call("find the adapter", BleakAdapter.get(bluez={"adapter": adapter}), patience.call_s)
+    return await call("list sensors", found.get_connected_devices([service_uuid]), patience.call_s)
 
 
 async def scan(
-    patience: Patience, until: Callable[[BLEDevice], bool]
+    adapter: str, patience: Patience, until: Callable[[BLEDevice], bool]
 ) -> list[tuple[BLEDevice, AdvertisementData]]:
     """Each device's latest advertisement, up to the first device that `until` accepts."""
     seen: dict[str, tuple[BLEDevice, AdvertisementData]] = {}
@@ -85,7 +133,7 @@ async def scan(
         if until(device):
             found.set()
 
-    scanner = BleakScanner(on_advertisement)
+    scanner = BleakScanner(on_advertisement, bluez={"adapter": adapter})
     try:
         await call("scan", scanner.start(), patience.call_s)
     except SensorError as error:
@@ -173,6 +221,8 @@ async def call(action: str, work: Awaitable[T], deadline_s: float) -> T:
         # Some of bleak's errors carry a code beside their text, and print as a tuple.
         words = [each for each in error.args if isinstance(each, str)]
         cause = (words[0] if str(error).startswith("(") and words else str(error) or repr(error)).rstrip(".")
+        if _HUNG_UP in cause:
+            raise HungUpError("The sensor accepted the connection, and dropped it at once.") from error
         if _NOT_BONDED.search(cause):
             raise SensorError(
                 "The sensor wants a bond that this gateway lacks. Run `precordia pair --forget`."

@@ -19,6 +19,7 @@ BATCH_S = 0.1
 _REMEMBERED_PACKETS = 16
 # A backlog joined whole would put one stream so far ahead that the other would count as missing.
 _MAX_JOINED_NS = MAX_SKEW_S * NS_PER_S // 4
+OFF_THE_CHEST = "The strap is off the chest, or too dry to touch the skin. Moisten it and put it on."
 
 
 class Receiver:
@@ -29,6 +30,7 @@ class Receiver:
         self._before = status
         self._driver = driver
         self._info = setup.info
+        self._lead_off_problem = OFF_THE_CHEST if setup.wakes_on_skin else None
         self._clock = SensorClock(setup.stamps, setup.info.rates_hz, setup.delays_s)
         self._recent: deque[tuple[Stream, int, int]] = deque(maxlen=_REMEMBERED_PACKETS)
         self._battery_pct = setup.battery_pct
@@ -77,7 +79,8 @@ class Receiver:
 
     def _status_change(self) -> list[SensorStatus]:
         # A connection counts only once samples arrive: BlueZ can report one that does not exist.
-        status = replace(self.status, state="streaming", problem=None) if self._started else self.status
+        problem = self._lead_off_problem if self._lead_off else None
+        status = replace(self.status, state="streaming", problem=problem) if self._started else self.status
         status = replace(
             status,
             battery_pct=self._battery_pct,

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from gateway.sources.ble.driver import SensorError
-from gateway.sources.ble.radio import NotFoundError, Patience, ScanError
+from gateway.sources.ble.radio import HungUpError, NotFoundError, OffChestError, Patience, ScanError
 
 # A scan that BlueZ believes to be in progress stays so until the adapter is restarted.
 _SCANS_BEFORE_POWER_CYCLE = 3
@@ -12,8 +12,13 @@ _SCANS_BEFORE_POWER_CYCLE = 3
 _FAILURES_BEFORE_ADVICE = 12
 _RETRIES_DO_NOT_HELP = (
     " Retrying has not helped. Run `sudo systemctl restart bluetooth` or restart the gateway, and look for "
-    "Bluetooth errors in `journalctl -k`. Ethernet in place of Wi-Fi, or a USB adapter, often cures this."
+    "Bluetooth errors in `journalctl -k`. Ethernet in place of Wi-Fi, or a USB adapter, often cures this. "
+    "So may `precordia pair --forget`."
 )
+# A sensor that has lost its keys hangs up every time. A weak signal does it now and then. The gateway does
+# not bond again by itself, since it would then bond with whatever takes the sensor's address.
+_HANG_UPS_BEFORE_ADVICE = 3
+_LOST_BOND = " It has probably lost its bond. Stop the gateway, and run `precordia pair --forget`."
 # A sensor whose connection parameters are refused leaves on a timer. Shorter connections say nothing.
 _ALIKE_CONNECTIONS = 3
 _ALIKE_WITHIN_S = 2.0
@@ -37,16 +42,23 @@ class Recovery:
         self._wait_s = patience.first_retry_s
         self._failures = 0
         self._failed_scans = 0
+        self._hang_ups = 0
         self._lasted_s: deque[float] = deque(maxlen=_ALIKE_CONNECTIONS)
 
     def after(self, error: SensorError, streamed: bool, connected_s: float) -> Plan:
+        if isinstance(error, OffChestError):
+            self._wait_s, self._failures, self._hang_ups = self._patience.first_retry_s, 0, 0
+            return Plan(str(error), self._patience.rest_s, power_cycle=False)
         if streamed:
             self._wait_s = self._patience.first_retry_s
             self._lasted_s.append(connected_s)
         self._failures = 0 if streamed or isinstance(error, NotFoundError) else self._failures + 1
         self._failed_scans = self._failed_scans + 1 if isinstance(error, ScanError) else 0
+        self._hang_ups = 0 if streamed else self._hang_ups + isinstance(error, HungUpError)
         problem = str(error)
-        if self._failures >= _FAILURES_BEFORE_ADVICE:
+        if isinstance(error, HungUpError) and self._hang_ups >= _HANG_UPS_BEFORE_ADVICE:
+            problem += _LOST_BOND
+        elif self._failures >= _FAILURES_BEFORE_ADVICE:
             problem += _RETRIES_DO_NOT_HELP
         if streamed and self._leaves_on_a_timer():
             problem += _ALWAYS_AS_LONG

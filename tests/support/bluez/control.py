@@ -1,5 +1,6 @@
 """The test's side: starts the bus and the stand-in, each in its own process, and injects faults."""
 
+import configparser
 import os
 import pickle
 import subprocess
@@ -33,10 +34,13 @@ class Peripheral:
         characteristics: The flags of each, by UUID.
         build: A picklable factory for an object with VirtualPatch's `read`, `write`, `streaming` and
             `notifications`. When those run out, the sensor leaves for good. Its `write` may return replies,
-            as (UUID, value) pairs, and it may have a `disconnected` method.
+            as (UUID, value) pairs, and it may have `disconnected`, `is_awake` and `connection`.
         speed: Times real time.
         name: Advertised in place of the service.
         needs_bond: It refuses writes until it is bonded.
+        hangs_up_without_keys: Having lost a bond that BlueZ still has, it leaves during service discovery.
+        discovery_s: From a connection until its services are known.
+        asks_for_parameters: False ignores its `connection`, as for firmware from before the protocol had any.
     """
 
     address: str
@@ -48,6 +52,9 @@ class Peripheral:
     name: str | None = None
     needs_bond: bool = False
     rssi: int = -60
+    hangs_up_without_keys: bool = False
+    discovery_s: float = 0.0
+    asks_for_parameters: bool = True
 
 
 @contextmanager
@@ -70,10 +77,19 @@ def private_bus():
 
 
 class Bluez:
-    """The stand-in's process. Use it as a context manager, inside `private_bus`."""
+    """The stand-in's process. Use it as a context manager, inside `private_bus`.
 
-    def __init__(self, *peripherals):
-        self._peripherals = peripherals
+    Args:
+        adapters: How many there are. Each sees every sensor, and a bond belongs to one.
+        main_conf: The text of BlueZ's settings.
+    """
+
+    def __init__(self, *peripherals, adapters=1, main_conf=""):
+        settings = configparser.ConfigParser(strict=False)
+        settings.read_string(main_conf)
+        # In units of 10 ms, with Linux's default.
+        supervision_timeout_s = settings.getint("LE", "ConnectionSupervisionTimeout", fallback=42) / 100
+        self._world = peripherals, adapters, supervision_timeout_s
 
     def __enter__(self):
         self.start()
@@ -85,7 +101,7 @@ class Bluez:
     def start(self):
         command = [sys.executable, "-m", "tests.support.bluez.service"]
         self._process = subprocess.Popen(command, cwd=ROOT, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        self._ask(self._peripherals)
+        self._ask(self._world)
 
     def kill(self):
         with self._process:
@@ -110,8 +126,19 @@ class Bluez:
         """Answer every scan with InProgress, until the adapter has been off."""
         self._ask(("jam_scanning",))
 
-    def set_power(self, on):
-        self._ask(("set_power", on))
+    def set_power(self, on, adapter=0):
+        self._ask(("set_power", on, adapter))
+
+    def set_blocked(self, blocked, adapter=0):
+        """As rfkill does. Either way the adapter is left off, and a blocked one cannot be switched on."""
+        self._ask(("set_blocked", blocked, adapter))
+
+    def leave_bonded(self, adapter=0):
+        self._ask(("leave_bonded", adapter))
+
+    def fade(self, duration_s):
+        """Nothing gets through for this long. The link ends if that is its supervision timeout or more."""
+        self._ask(("fade", duration_s))
 
     def forget_devices(self):
         """As BlueZ does with an unbonded device that it has not seen for 30 s."""

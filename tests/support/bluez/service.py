@@ -3,198 +3,29 @@
 import asyncio
 import os
 import pickle
-import select
 import sys
-import time
 
-from dbus_fast import Message, MessageType, Variant
+from dbus_fast import Message, MessageType
 from dbus_fast.aio import MessageBus
 
-ADAPTER_PATH = "/org/bluez/hci0"
-ADAPTER = "org.bluez.Adapter1"
-DEVICE = "org.bluez.Device1"
-SERVICE = "org.bluez.GattService1"
-CHARACTERISTIC = "org.bluez.GattCharacteristic1"
-OBJECT_MANAGER = "org.freedesktop.DBus.ObjectManager"
+from tests.support.bluez.device import Device
+from tests.support.bluez.objects import ADAPTER, BluezError, Objects
 
 _ADVERTISING_INTERVAL_S = 0.02
-_SIGNATURES = {bool: "b", str: "s", list: "as", bytes: "ay"}
-_SPECIAL_SIGNATURES = {"Adapter": "o", "Device": "o", "Service": "o", "RSSI": "n", "MTU": "q"}
-
-
-class BluezError(Exception):
-    """An error reply: its name after org.bluez.Error, and its text."""
-
-
-def variants(properties):
-    return {
-        name: Variant(_SPECIAL_SIGNATURES.get(name) or _SIGNATURES[type(value)], value)
-        for name, value in properties.items()
-    }
-
-
-class Objects:
-    """The object tree, with the signals that announce its changes. Each object has one interface."""
-
-    def __init__(self, bus):
-        self._bus = bus
-        self._objects = {}
-
-    def __contains__(self, path):
-        return path in self._objects
-
-    def describe(self):
-        return {path: {name: variants(values)} for path, (name, values) in self._objects.items()}
-
-    def add(self, path, interface, **properties):
-        self._objects[path] = interface, properties
-        body = [path, {interface: variants(properties)}]
-        self.send(Message.new_signal("/", OBJECT_MANAGER, "InterfacesAdded", "oa{sa{sv}}", body))
-
-    def remove(self, path):
-        interface, _ = self._objects.pop(path)
-        self.send(Message.new_signal("/", OBJECT_MANAGER, "InterfacesRemoved", "oas", [path, [interface]]))
-
-    def change(self, path, **changes):
-        interface, properties = self._objects[path]
-        properties.update(changes)
-        body = [interface, variants(changes), []]
-        self.send(
-            Message.new_signal(path, "org.freedesktop.DBus.Properties", "PropertiesChanged", "sa{sv}as", body)
-        )
-
-    def send(self, message):
-        # dbus-fast closes its connection if it finds the socket full.
-        select.select([], [self._bus._sock], [])
-        self._bus.send(message)
-
-
-class Device:
-    def __init__(self, objects, peripheral):
-        self.peripheral = peripheral
-        self.sensor = peripheral.build()
-        self.path = f"{ADAPTER_PATH}/dev_{peripheral.address.replace(':', '_')}"
-        self.connected = False
-        self.paired = self.has_keys = False
-        self.repeats = 1
-        self._objects = objects
-        self._in_range = True
-        self._subscribed = set()
-        self._sending = None
-        # bleak takes these paths apart by counting characters.
-        self._service_path = f"{self.path}/service000a"
-        self._paths = {
-            uuid: f"{self._service_path}/char{0x0B + 3 * index:04x}"
-            for index, uuid in enumerate(peripheral.characteristics)
-        }
-
-    def advertise(self):
-        if self.connected or not self._in_range:
-            return
-        if self.path not in self._objects:
-            address, name = self.peripheral.address, self.peripheral.name
-            self._objects.add(
-                self.path,
-                DEVICE,
-                Address=address,
-                Alias=name or address.replace(":", "-"),
-                Adapter=ADAPTER_PATH,
-                UUIDs=[] if name else [self.peripheral.service_uuid],
-                Connected=False,
-                Paired=False,
-                ServicesResolved=False,
-                **({"Name": name} if name else {}),
-            )
-        self._objects.change(self.path, RSSI=self.peripheral.rssi)
-
-    def connect(self):
-        self.connected, self.repeats = True, 1
-        self._objects.change(self.path, Connected=True)
-        service_uuid, mtu = self.peripheral.service_uuid, self.peripheral.mtu
-        self._objects.add(self._service_path, SERVICE, UUID=service_uuid, Device=self.path, Primary=True)
-        for uuid, path in self._paths.items():
-            flags = self.peripheral.characteristics[uuid]
-            self._objects.add(
-                path, CHARACTERISTIC, UUID=uuid, Service=self._service_path, Flags=flags, MTU=mtu, Value=b""
-            )
-        self._objects.change(self.path, UUIDs=[service_uuid], ServicesResolved=True)
-
-    def disconnect(self):
-        if not self.connected:
-            return
-        self.connected = self.sensor.streaming = False
-        getattr(self.sensor, "disconnected", lambda: None)()
-        self._subscribed.clear()
-        self._follow_sensor()
-        self._objects.change(self.path, ServicesResolved=False, Connected=False)
-        for path in (*self._paths.values(), self._service_path):
-            self._objects.remove(path)
-
-    def forget(self):
-        self.disconnect()
-        self.paired = False
-        if self.path in self._objects:
-            self._objects.remove(self.path)
-
-    def pair(self):
-        if not self.connected:
-            self.connect()
-        self.paired = self.has_keys = True
-        self._objects.change(self.path, Paired=True)
-
-    def notify(self, replies):
-        for uuid, value in replies or ():
-            if uuid in self._subscribed:
-                self._objects.change(self._paths[uuid], Value=value)
-        self._follow_sensor()
-
-    def answer(self, message):
-        uuid = next((uuid for uuid, path in self._paths.items() if path == message.path), None)
-        match message.member:
-            case "Connect":
-                self.connect()
-            case "Disconnect":
-                self.disconnect()
-            case "ReadValue":
-                value = self.sensor.read(uuid)
-                # As in BlueZ, a read also reaches whoever has subscribed.
-                self._objects.change(message.path, Value=value)
-                return "ay", [value]
-            case "WriteValue":
-                if self.peripheral.needs_bond and not (self.paired and self.has_keys):
-                    raise BluezError("NotPermitted", "Not paired")
-                self.notify(self.sensor.write(uuid, bytes(message.body[0])))
-            case "Set":
-                self._objects.change(self.path, **{message.body[1]: message.body[2].value})
-            case "StartNotify":
-                self._subscribed.add(uuid)
-            case _:
-                raise BluezError("NotSupported", message.member)
-        return "", []
-
-    def _follow_sensor(self):
-        if self.sensor.streaming and self._sending is None:
-            self._sending = asyncio.create_task(self._send())
-        elif not self.sensor.streaming and self._sending is not None:
-            self._sending.cancel()
-            self._sending = None
-
-    async def _send(self):
-        zero_s = None
-        for each in self.sensor.notifications(self.peripheral.mtu):
-            due_s = each.at_s / self.peripheral.speed
-            zero_s = time.monotonic() - due_s if zero_s is None else zero_s
-            await asyncio.sleep(zero_s + due_s - time.monotonic())
-            for _ in range(self.repeats if each.uuid in self._subscribed else 0):
-                self._objects.change(self._paths[each.uuid], Value=each.data[: self.peripheral.mtu - 3])
-        self._in_range = False
-        self.disconnect()
 
 
 class Service:
-    def __init__(self, bus, peripherals):
+    def __init__(self, bus, peripherals, adapters, supervision_timeout_s):
         self._objects = Objects(bus)
-        self._devices = [Device(self._objects, peripheral) for peripheral in peripherals]
+        self._adapters = [f"/org/bluez/hci{number}" for number in range(adapters)]
+        self._sensors = [[] for _ in peripherals]
+        self._devices = [
+            Device(self._objects, peripheral, adapter, views)
+            for peripheral, views in zip(peripherals, self._sensors, strict=True)
+            for adapter in self._adapters
+        ]
+        self._supervision_timeout_s = supervision_timeout_s
+        self._blocked = set()
         self._scans = {}
         self._broken = {}
         self._calls = []
@@ -202,7 +33,8 @@ class Service:
         self._agents = {}
         self._pairings = set()
         self._jammed = False
-        self._objects.add(ADAPTER_PATH, ADAPTER, Powered=True, Roles=["central"])
+        for adapter in self._adapters:
+            self._objects.add(adapter, ADAPTER, Powered=True, Roles=["central"])
         bus.add_message_handler(self._on_message)
 
     def drop_link(self):
@@ -210,9 +42,19 @@ class Service:
             device.disconnect()
 
     def leave_connected(self):
-        for device in self._devices:
+        for device, *_ in self._sensors:
             device.advertise()
             device.connect()
+
+    def leave_bonded(self, number):
+        for views in self._sensors:
+            views[number].advertise()
+            views[number].pair()
+            views[number].disconnect()
+
+    def fade(self, duration_s):
+        for device in self._devices:
+            device.fade(duration_s, self._supervision_timeout_s)
 
     def repeat_notifications(self, times):
         for device in self._devices:
@@ -224,13 +66,20 @@ class Service:
     def jam_scanning(self):
         self._jammed = True
 
-    def set_power(self, on):
+    def set_power(self, on, number):
+        adapter = self._adapters[number]
         if not on:
             self._jammed = False
-            self.drop_link()
-            while self._scans:
-                self._scans.popitem()[1].cancel()
-        self._objects.change(ADAPTER_PATH, Powered=on)
+            for device in self._devices:
+                if device.adapter == adapter:
+                    device.disconnect()
+            for scan in [each for each in self._scans if each[1] == adapter]:
+                self._scans.pop(scan).cancel()
+        self._objects.change(adapter, Powered=on)
+
+    def set_blocked(self, blocked, number):
+        (self._blocked.add if blocked else self._blocked.discard)(self._adapters[number])
+        self.set_power(False, number)
 
     def forget_devices(self):
         for device in self._devices:
@@ -241,7 +90,7 @@ class Service:
             device.has_keys = False
 
     def tell_sensors(self, method, arguments):
-        for device in self._devices:
+        for device in self._in_use():
             device.notify(getattr(device.sensor, method)(*arguments))
 
     def bonded(self):
@@ -256,8 +105,11 @@ class Service:
     def states(self):
         names = ["idle", "connected", "streaming"]
         return {
-            each.peripheral.address: names[each.connected + each.sensor.streaming] for each in self._devices
+            each.peripheral.address: names[each.connected + each.sensor.streaming] for each in self._in_use()
         }
+
+    def _in_use(self):
+        return [max(views, key=lambda each: each.connected) for views in self._sensors]
 
     def _on_message(self, message):
         if message.message_type is not MessageType.METHOD_CALL:
@@ -297,34 +149,38 @@ class Service:
             return "", []
         if message.path not in self._objects:
             raise BluezError("DoesNotExist", message.path)
-        if message.path == ADAPTER_PATH:
+        if message.path in self._adapters:
             self._answer_for_adapter(message)
             return "", []
         return next(each for each in self._devices if message.path.startswith(each.path)).answer(message)
 
     def _answer_for_adapter(self, message):
-        match message.member, message.sender in self._scans:
+        scan = message.sender, message.path
+        match message.member, scan in self._scans:
             case "SetDiscoveryFilter", _:
                 pass
+            case "Set", _ if message.body[2].value and message.path in self._blocked:
+                raise BluezError("Failed", "Blocked through rfkill")
             case "Set", _:
-                self.set_power(message.body[2].value)
+                self.set_power(message.body[2].value, self._adapters.index(message.path))
             case "RemoveDevice", _:
                 next(each for each in self._devices if each.path == message.body[0]).forget()
             case "StartDiscovery", False if not self._jammed:
-                self._scans[message.sender] = asyncio.create_task(self._scan())
+                self._scans[scan] = asyncio.create_task(self._scan(message.path))
             case "StartDiscovery", _:
                 raise BluezError("InProgress", "Operation already in progress")
             case "StopDiscovery", True:
-                self._scans.pop(message.sender).cancel()
+                self._scans.pop(scan).cancel()
             case "StopDiscovery", False:
                 raise BluezError("Failed", "No discovery started")
             case _:
                 raise BluezError("NotSupported", message.member)
 
-    async def _scan(self):
+    async def _scan(self, adapter):
         while True:
             for device in self._devices:
-                device.advertise()
+                if device.adapter == adapter:
+                    device.advertise()
             await asyncio.sleep(_ADVERTISING_INTERVAL_S)
 
 
@@ -335,7 +191,7 @@ def reply_to_test(value):
 
 async def main():
     bus = await MessageBus(bus_address=os.environ["DBUS_SYSTEM_BUS_ADDRESS"] or "unset:").connect()
-    service = Service(bus, pickle.load(sys.stdin.buffer))
+    service = Service(bus, *pickle.load(sys.stdin.buffer))
     await bus.request_name("org.bluez")
     reply_to_test(None)
     # This ends with EOFError if the test's process dies, so that nothing is left running.

@@ -32,13 +32,17 @@ class Model:
     def worn_by(self, body, **imperfections):
         return self.build(body, Imperfections(**imperfections))
 
-    def in_range(self, body=None, address=ADDRESS, **options):
+    def in_range(self, body=None, address=ADDRESS, quirks=None, **options):
+        """`quirks` are the virtual sensor's own options."""
         arguments = (body or Body.of_tones(300), Imperfections())
         if self.module is None:
             return patch_in_range(self.build, *arguments, address=address, **options)
         gatt = (self.module.SERVICE, self.module.CHARACTERISTICS)
         return Peripheral(
-            address, *gatt, partial(self.build, *arguments), **{"name": self.module.NAME} | options
+            address,
+            *gatt,
+            partial(self.build, *arguments, **quirks or {}),
+            **{"name": self.module.NAME} | options,
         )
 
 

@@ -15,24 +15,29 @@ CHARACTERISTICS = {CONTROL: ["read", "write", "indicate"], DATA: ["notify"], BAT
 _STREAMS = {0: "ecg", 2: "scg"}
 # By the kind of setting: rate, resolution and range.
 _OFFERS = {"ecg": {0: [130], 1: [14]}, "scg": {0: [25, 50, 100, 200], 1: [16], 2: [2, 4, 8]}}
+# Off the chest the ECG spans about 31 mV. Its spectrum is not known; white is the least spread out for that.
+_NOISE_SD_UV, _RANGE_UV = 31_000 / 8, 20_000
+_SLEEPS_AFTER_S = 60
 
 
 class VirtualPolar(TwoStreams):
-    """Like the real one, it keeps streaming when the link drops.
+    """Like the real one, it keeps streaming when the link drops, and sends noise while it is off the chest.
 
     Args:
         refusal: The status with which it answers every start.
         part_bytes: Replies are split into parts with this many bytes of parameters.
+        damp: It stays awake off the chest even when it is left alone.
     """
 
     PACKET_SAMPLES: ClassVar = {"ecg": 73, "scg": 36}
     MODULUS_S = 2**64 // 10**9
     DATA = DATA
 
-    def __init__(self, *arguments, refusal=0, part_bytes=200, **options):
+    def __init__(self, *arguments, refusal=0, part_bytes=200, worn=True, damp=False, **options):
         super().__init__(*arguments, **options)
         self._refusal, self._part_bytes = refusal, part_bytes
         self._connected = False
+        self._worn, self._damp, self._noise = worn, damp, np.random.default_rng(0)
 
     @property
     def streaming(self):
@@ -57,12 +62,20 @@ class VirtualPolar(TwoStreams):
             for at in starts
         ]
 
+    def wear(self, worn):
+        self._worn = worn
+
+    def is_awake(self, alone_s):
+        return self._worn or self._damp or bool(self.rates_hz) or alone_s < _SLEEPS_AFTER_S
+
     def stop_by_itself(self, measurement):
         del self.rates_hz[_STREAMS[measurement]]
         return [(CONTROL, bytes([1, measurement]))]
 
     def encode(self, stream, counter_s, values):
         stamp = self.stamp(counter_s[-1], 10**9, 2**64)
+        if stream == "ecg" and not self._worn:
+            values = self._noise.normal(0, _NOISE_SD_UV, values.shape).clip(-_RANGE_UV, _RANGE_UV)
         whole = np.rint(values.T).astype("<i4").reshape(-1, 1).view(np.uint8)
         if stream == "ecg":
             return struct.pack("<BQB", 0, stamp, 0) + whole[:, :3].tobytes()

@@ -1,5 +1,5 @@
 from gateway.sources.ble.driver import SensorError
-from gateway.sources.ble.radio import NotFoundError, Patience, ScanError
+from gateway.sources.ble.radio import HungUpError, NotFoundError, Patience, ScanError
 from gateway.sources.ble.recovery import Recovery
 
 
@@ -35,3 +35,9 @@ def test_the_operator_is_told_when_retries_do_not_help_but_an_absent_sensor_is_n
 def test_connections_of_one_length_point_to_btmon():
     hints = ["btmon" in plan.problem for plan in plans(*dropped_after(30.2, 31, 30.4, 300, 2, 2, 2))]
     assert hints == [False, False, True, False, False, False, False]
+
+
+def test_hanging_up_points_to_the_bond_only_when_no_data_comes_between():
+    hung_up = (HungUpError("Why."), 0)
+    attempts = [hung_up, hung_up, *dropped_after(60), hung_up, ABSENT, hung_up, hung_up, ABSENT]
+    assert [index for index, plan in enumerate(plans(*attempts)) if "lost its bond" in plan.problem] == [6]

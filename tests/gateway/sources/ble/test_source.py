@@ -5,7 +5,6 @@ import gc
 import logging
 import sys
 import time
-from contextlib import aclosing, asynccontextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,10 +16,10 @@ from gateway.errors import InputError
 from gateway.pipeline import Pipeline
 from gateway.samples import SampleBlock, Stream
 from gateway.sources.ble import BleSource
-from gateway.sources.ble.radio import Patience
 from gateway.sources.events import SensorStatus, StreamEnded, StreamStarted
 from gateway.sources.files import open_recording
 from tests.support.bluez import Bluez, private_bus
+from tests.support.listening import PATIENT, listening, next_problem
 from tests.support.needs import dataset
 from tests.support.patches import (
     ADDRESS,
@@ -34,8 +33,6 @@ from tests.support.patches import (
 from tests.support.sensors import MODELS
 from tests.support.sensors.body import Body
 
-# Only the wait that a test is about is made short, so that a loaded machine trips no other.
-PATIENT = Patience(scan_s=30, connect_s=30, call_s=30, silence_s=30, first_retry_s=0.01, last_retry_s=0.05)
 HASTY_CALLS = replace(PATIENT, connect_s=0.5, call_s=0.5)
 
 
@@ -59,27 +56,6 @@ def bus():
 def bluez(bus):
     with Bluez(patch_in_range()) as stand_in:
         yield stand_in
-
-
-@asynccontextmanager
-async def listening(patience=PATIENT, address=ADDRESS, driver=None):
-    """Gives a function that reads events up to the next one of a type, with the given attributes."""
-    async with aclosing(BleSource(address, driver, patience).events()) as events:
-
-        async def until(kind, **attributes):
-            seen = []
-            async with asyncio.timeout(120):
-                async for event in events:
-                    seen.append(event)
-                    if isinstance(event, kind) and all(getattr(event, k) == v for k, v in attributes.items()):
-                        break
-            return seen
-
-        yield until
-
-
-async def next_problem(until):
-    return (await until(SensorStatus, state="disconnected"))[-1].problem
 
 
 def beats_s(info, blocks):
