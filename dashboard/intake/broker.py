@@ -43,6 +43,10 @@ class Broker:
     password: str | None = field(repr=False)
     speaks_mqtt5: bool
 
+    @property
+    def is_shared(self) -> bool:
+        return any(topic_filter.startswith("$share/") for topic_filter in self.filters)
+
 
 def resolve(options: BrokerOptions) -> Broker:
     """Check the options and read their files."""

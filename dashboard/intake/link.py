@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections import deque
 from dataclasses import dataclass
 
 from paho.mqtt import client as paho
@@ -13,6 +14,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from dashboard.intake.broker import Broker
 from dashboard.intake.messages import Delivery
 from dashboard.times import now_ms
+from gateway.messages.topics import Topic
 
 # One flush to disk serves a whole batch. Under MQTT 3.1.1 the broker's own limit in flight bounds it.
 _BATCH_MESSAGES = 500
@@ -23,6 +25,8 @@ _KEEPALIVE_S = 30
 _HANDSHAKE_S = 10
 _NEVER_EXPIRES = 0xFFFF_FFFF
 _UNSUPPORTED_PROTOCOL = 0x84
+# Of what we publish. It is paho's own limit, which a broker may lower.
+_MAX_IN_FLIGHT = 20
 
 
 class LinkError(Exception):
@@ -41,9 +45,21 @@ class Packet:
 
 
 class Link:
-    """A persistent session, in which nothing is acknowledged until `acknowledge` is called."""
+    """A persistent session, in which nothing is acknowledged until `acknowledge` is called.
+
+    Attributes:
+        resumed: Whether the broker still had our session.
+        expiry_s: How long it keeps a session, if not for ever.
+        lacks_days: Whether it refused that subscription, as an access list from before there were days may.
+        may_publish: Whether it took the last message that it answered. None before the first.
+    """
 
     def __init__(self, broker: Broker, *, mqtt5: bool) -> None:
+        self.resumed = self.lacks_days = False
+        self.expiry_s: int | None = None
+        self.may_publish: bool | None = None
+        self._unsent: deque[tuple[str, bytes]] = deque()
+        self._in_flight, self._max_in_flight = 0, _MAX_IN_FLIGHT
         self._broker, self._mqtt5 = broker, mqtt5
         self._packets: list[Packet] = []
         self._answered = self._subscribed = False
@@ -61,7 +77,11 @@ class Link:
         if broker.username:
             client.username_pw_set(broker.username, broker.password)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_message = self._on_message
+        client.on_message, client.on_publish = self._on_message, self._on_publish
+
+    @property
+    def is_publishing(self) -> bool:
+        return bool(self._in_flight)
 
     def open(self) -> None:
         """Connect and subscribe. Raises LinkError or OSError."""
@@ -95,10 +115,20 @@ class Link:
         for packet in batch:
             self._client.ack(packet.id, packet.qos)
 
+    def publish(self, messages: list[tuple[str, bytes]]) -> None:
+        """Topics and payloads, at QoS 1. They go out while `receive` is being called."""
+        self._unsent += messages
+        self._send()
+
     def close(self) -> None:
         self._client.disconnect()
         if connection := self._client.socket():
             connection.close()
+
+    def _send(self) -> None:
+        while self._unsent and self._in_flight < self._max_in_flight:
+            self._in_flight += 1
+            self._client.publish(*self._unsent.popleft(), qos=1)
 
     def _turn(self, timeout_s: float) -> None:
         result = self._client.loop(timeout_s)
@@ -110,11 +140,15 @@ class Link:
             raise LinkError(
                 "the connection was lost. If this repeats, another instance may share --client-id"
             )
+        self._send()
 
     def _on_connect(
-        self, client: paho.Client, _data: object, _flags: object, reason: ReasonCode, _: object
+        self, client: paho.Client, _data: object, flags: paho.ConnectFlags, reason: ReasonCode, terms: object
     ) -> None:
-        self._answered = True
+        self._answered, self.resumed = True, flags.session_present
+        self._max_in_flight = min(_MAX_IN_FLIGHT, getattr(terms, "ReceiveMaximum", _MAX_IN_FLIGHT))
+        expiry_s = getattr(terms, "SessionExpiryInterval", _NEVER_EXPIRES)
+        self.expiry_s = None if expiry_s == _NEVER_EXPIRES else expiry_s
         if reason.value == _UNSUPPORTED_PROTOCOL:
             self._refusal = UnansweredError("it does not speak this version of MQTT")
         elif reason.is_failure:
@@ -126,8 +160,15 @@ class Link:
         self, _client: object, _data: object, _id: int, granted: list[ReasonCode], _: object
     ) -> None:
         self._subscribed = True
-        if any(reason.value != 1 for reason in granted):
+        answers = zip(self._broker.filters, granted, strict=True)
+        refused = {name.rpartition("/")[2] for name, reason in answers if reason.value != 1}
+        self.lacks_days = Topic.DAYS in refused
+        if refused - {Topic.DAYS}:
             self._refusal = LinkError("it does not grant our subscription at QoS 1. Check its access list")
+
+    def _on_publish(self, _client: object, _data: object, _id: int, reason: ReasonCode, _: object) -> None:
+        self._in_flight -= 1
+        self.may_publish = not reason.is_failure
 
     def _on_message(self, _client: object, _data: object, message: paho.MQTTMessage) -> None:
         delivery = Delivery(message.topic, bytes(message.payload), now_ms(), message.retain)

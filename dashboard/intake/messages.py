@@ -1,6 +1,6 @@
 """Checking what the broker delivered. Anything that passes can be stored and shown."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -11,12 +11,14 @@ from dashboard.store.days import Day
 from dashboard.store.ingest import Drop, Item
 from dashboard.store.patients import StatusUpdate
 from dashboard.store.rollups import MAX_KINDS
+from dashboard.store.streams import Arrival, Report
 from dashboard.store.windows import Window
 from dashboard.times import DAY_MS, HOUR_MS, MINUTE_MS, to_ms, to_utc
 from gateway.messages.alerts import AlertMessage
 from gateway.messages.days import DayMessage
 from gateway.messages.estimates import Estimate
 from gateway.messages.payloads import SCHEMA, Envelope, EstimatesMessage, StatusMessage
+from gateway.messages.receipts import Holdings, Serial
 from gateway.messages.topics import Topic
 
 # A status with every card is about 15 kB, and a window 2 kB.
@@ -47,6 +49,29 @@ class Delivery:
 
 class _Versioned(msgspec.Struct):
     schema: int
+
+
+class _Numbered(msgspec.Struct, gc=False):
+    serial: Serial | None = None
+
+
+class _Reporting(msgspec.Struct, gc=False):
+    holdings: Holdings | None = None
+
+
+_NUMBERED = msgspec.json.Decoder(_Numbered)
+_REPORTING = msgspec.json.Decoder(_Reporting)
+
+
+def parse_all(deliveries: Iterable[Delivery]) -> Iterator[Item]:
+    """Each message, and what it tells of its gateway's numbers. One that is dropped tells nothing."""
+    for delivery in deliveries:
+        yield (item := parse(delivery))
+        if isinstance(item, StatusUpdate):
+            if holdings := _REPORTING.decode(delivery.payload).holdings:
+                yield Report(item.patient, holdings)
+        elif not isinstance(item, Drop) and (serial := _NUMBERED.decode(delivery.payload).serial):
+            yield Arrival(item.patient, serial)
 
 
 def parse(delivery: Delivery) -> Item:
@@ -104,7 +129,7 @@ def _alert(patient: str, delivery: Delivery) -> AlertUpdate:
 
 
 def _status(patient: str, delivery: Delivery) -> StatusUpdate:
-    status = _STATUS.decode(delivery.payload)
+    status = msgspec.structs.replace(_STATUS.decode(delivery.payload), holdings=None)
     if status.baseline:
         _check_estimates(status.baseline.estimates)
         _checked_ms(status.baseline.time)

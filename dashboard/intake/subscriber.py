@@ -11,10 +11,15 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from dashboard.intake.broker import Broker
 from dashboard.intake.link import Link, LinkError, UnansweredError
-from dashboard.intake.messages import parse
+from dashboard.intake.messages import parse_all
+from dashboard.intake.receipts import Answerer
+from dashboard.intake.remarks import Remarks
+from dashboard.intake.way_down import WayDown
 from dashboard.store.alerts import review_silence
 from dashboard.store.database import Database, describe_failure
 from dashboard.store.ingest import store_batch
+from dashboard.store.streams import Report
+from dashboard.store.subscriptions import note_connection
 from dashboard.times import now_ms
 
 _log = logging.getLogger(__name__)
@@ -36,6 +41,8 @@ class Subscriber:
         self.problem: str | None = "The broker has not answered yet."
         self._broker, self._database = broker, database
         self._silence_ms, self._catch_up_s = silence_ms, catch_up_s
+        self._answerer = Answerer(database, shared=broker.is_shared)
+        self._way_down = WayDown()
         self._stopping, self._tried = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="subscriber", daemon=True)
 
@@ -63,18 +70,30 @@ class Subscriber:
             self._stopping.wait(_RETRY_S)
 
     def _listen(self, *, mqtt5: bool) -> None:
-        with closing(Link(self._broker, mqtt5=mqtt5)) as link:
+        with closing(Link(self._broker, mqtt5=mqtt5)) as link, self._way_down.over(link):
             link.open()
-            self._report(None)
+            self._insist(partial(self._note_connection, link))
+            remarks = Remarks(self._database, self._broker.client_id, link, self._way_down)
             review_s = time.monotonic() + self._catch_up_s
             while not self._stopping.is_set():
                 if batch := link.receive():
-                    items = [parse(packet.delivery) for packet in batch]
+                    items = list(parse_all(packet.delivery for packet in batch))
                     if self._insist(partial(store_batch, self._database, items, now_ms())):
                         link.acknowledge(batch)
+                        self._answerer.note(item for item in items if isinstance(item, Report))
+                    remarks.note_arrival()
+                if self._way_down.is_open(link):
+                    self._insist(lambda: link.publish(self._answerer.answers()))
+                self._insist(remarks.update)
                 if time.monotonic() >= review_s:
                     self._insist(self._review_silence)
                     review_s = time.monotonic() + _REVIEW_S
+
+    def _note_connection(self, link: Link) -> None:
+        with self._database.write() as connection:
+            is_lost = note_connection(connection, self._broker.client_id, now_ms(), resumed=link.resumed)
+        if is_lost:
+            _log.warning("The broker had lost our session. The gateways are asked for what waited in it.")
 
     def _review_silence(self) -> None:
         with self._database.write() as connection:

@@ -11,6 +11,7 @@ from dashboard.store.database import Database, upsert
 from dashboard.store.days import Day, add_day
 from dashboard.store.patients import StatusUpdate, lock_patients, note_statuses, note_windows
 from dashboard.store.rollups import roll_up
+from dashboard.store.streams import Arrival, Report, note_arrivals, note_reports
 from dashboard.store.tables import drops
 from dashboard.store.windows import Window, add_windows
 
@@ -25,7 +26,7 @@ class Drop(StrEnum):
     UNKNOWN_TOPIC = "unknown_topic"
 
 
-Item = Window | Day | StatusUpdate | AlertUpdate | Drop
+Item = Window | Day | StatusUpdate | AlertUpdate | Arrival | Report | Drop
 
 
 def store_batch(database: Database, items: Sequence[Item], now_ms: int) -> None:
@@ -40,6 +41,8 @@ def store_batch(database: Database, items: Sequence[Item], now_ms: int) -> None:
         note_statuses(connection, [item for item in items if isinstance(item, StatusUpdate)])
         applied = [apply_alert(connection, item) for item in items if isinstance(item, AlertUpdate)]
         applied += [add_day(connection, item) for item in items if isinstance(item, Day)]
+        note_arrivals(connection, [item for item in items if isinstance(item, Arrival)])
+        note_reports(connection, [item for item in items if isinstance(item, Report)])
         dropped[Drop.REPEAT] = len(windows) - len(added) + applied.count(False)
         for cause, messages in sorted((+dropped).items()):
             insert = upsert(connection, drops).values(cause=cause.value, messages=messages, last_ms=now_ms)

@@ -6,6 +6,8 @@ from starlette.responses import PlainTextResponse, Response
 
 from dashboard.store.accounts import read_unassigned
 from dashboard.store.ingest import Drop, read_drops
+from dashboard.store.streams import read_gaps
+from dashboard.store.subscriptions import read_standing
 from dashboard.web.guard import Form, Visit
 from dashboard.web.site import Site
 
@@ -21,8 +23,16 @@ _DROPS = {
 def show_system(visit: Visit) -> Response:
     with visit.site.database.read() as connection:
         counted, unassigned = read_drops(connection), len(read_unassigned(connection, visit.now_ms))
+        gaps, standing = read_gaps(connection), read_standing(connection, visit.now_ms)
     drops = [(*words, *counted.get(cause, (0, None))) for cause, words in _DROPS.items()]
-    return visit.render("system.html", problem=visit.site.problem(), drops=drops, unassigned=unassigned)
+    return visit.render(
+        "system.html",
+        problem=visit.site.problem(),
+        drops=drops,
+        unassigned=unassigned,
+        gaps=gaps,
+        standing=standing,
+    )
 
 
 def show_health(site: Site, _request: Request, _form: Form) -> Response:

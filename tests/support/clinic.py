@@ -12,7 +12,7 @@ import pytest
 import sqlalchemy as sa
 from paho.mqtt import client as paho
 
-from dashboard.intake.messages import Delivery, parse
+from dashboard.intake.messages import Delivery, parse_all
 from dashboard.store.ingest import read_drops, store_batch
 from dashboard.times import iso_utc, now_ms, to_utc
 from tests.support.mosquitto import HOST, wait_until
@@ -105,7 +105,7 @@ def encode(payload):
 
 def store(database, *messages, received_ms=None):
     received_ms = received_ms or now_ms()
-    items = [parse(Delivery(topic, encode(payload), received_ms)) for topic, payload in messages]
+    items = list(parse_all(Delivery(topic, encode(payload), received_ms) for topic, payload in messages))
     store_batch(database, items, received_ms)
 
 
