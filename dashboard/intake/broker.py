@@ -107,6 +107,9 @@ def _tls(options: BrokerOptions) -> ssl.SSLContext:
         raise DashboardError("--cert-file and --key-file go together")
     try:
         context = ssl.create_default_context(cafile=options.ca_file)
+        if options.ca_file:
+            # From 3.13 Python refuses a CA with no key usage, as Mosquitto's manual makes it.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if options.cert_file and options.key_file:
             _read_secret(options.key_file)
             context.load_cert_chain(options.cert_file, options.key_file, password="")

@@ -36,6 +36,10 @@ def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
     except OSError as error:
         cause = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
         raise InputError(f"Cannot use broker.ca_file {settings.ca_file}: {cause}.") from None
+    if settings.ca_file:
+        # From 3.13 Python refuses a CA with no key usage, as Mosquitto's manual makes it. An upgrade of the
+        # system must not cut a home off.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if settings.cert_file and settings.key_file:
         _check_private(settings.key_file, "broker.key_file")
         try:
