@@ -40,7 +40,8 @@ def as_message(
     entry: Entry, origin: Origin, time: datetime.datetime, *, synchronised: bool = True
 ) -> DayMessage | AlertMessage:
     """An alert that is decided again after a crash gets the same id, so the clinic drops the second."""
-    fields = asdict(entry) | {"origin": origin, "time": time, "time_synchronised": synchronised}
+    fields = asdict(entry)
+    fields.update(origin=origin, time=time, time_synchronised=synchronised)
     if isinstance(entry, Day):
         return DayMessage(schema=SCHEMA, id=str(uuid.uuid4()), **fields)
     del fields["date"]

@@ -131,10 +131,10 @@ class Judge:
             yield from self._clear(sign, day, "This alert has been switched off on the gateway.")
         elif up:
             kind, rise = next(iter(up.items()))
-            for alert in self._raise(sign, day, " ".join(each.describe(k) for k, each in up.items())):
+            for alert in self._raise(sign, day, " ".join(each.describe(k, day) for k, each in up.items())):
                 yield replace(alert, value=round(rise.value, kind.decimals), unit=kind.unit)
         elif raised:
-            yield from self._clear(sign, day, " ".join(_describe_end(*each) for each in raised.items()))
+            yield from self._clear(sign, day, " ".join(_describe_end(*each, day) for each in raised.items()))
 
     def _raise(self, sign: str, day: date, text: str) -> Iterator[DailyAlert]:
         if sign not in self._memory.episodes:
@@ -163,9 +163,9 @@ def _goes_on(rise: Rise) -> bool:
     return not rise.is_over and rise.unseen_days < _MOST_UNSEEN_DAYS
 
 
-def _describe_end(kind: DailyMeasure, rise: Rise) -> str:
+def _describe_end(kind: DailyMeasure, rise: Rise, day: date) -> str:
     if rise.is_over:
-        return rise.describe(kind)
+        return rise.describe(kind, day)
     return (
         f"{kind.label} has not been measured for {rise.unseen_days} days. The patient may not have recovered."
     )

@@ -50,14 +50,14 @@ class Rise(Struct):
     def value(self) -> float:
         return median(self.latest)
 
-    def describe(self, kind: DailyMeasure) -> str:
+    def describe(self, kind: DailyMeasure, day: date) -> str:
+        """The news comes first, and the value is dated, since an alert is read days later."""
         unit, digits = describe_unit(kind.unit), kind.decimals
         value, level = round(self.value, digits), round(self.usual.level, digits)
-        now, usual = f"{value:.{digits}f} {unit}", f"the usual {level:.{digits}f} {unit}"
+        values = f"{value:.{digits}f} {unit} as of {day}, against the usual {level:.{digits}f} {unit}"
         if self.is_over:
-            return f"{kind.label} is back at {now}, against {usual}."
-        size = f"{value - level:.{digits}f} above {usual}"
-        return f"{kind.label} has been up since {self.since}, and is now {now}: {size}."
+            return f"{kind.label} has settled: {values}."
+        return f"{kind.label} up by {value - level:.{digits}f} {unit} since {self.since}: {values}."
 
     def _sds(self, value: float) -> float:
         return (value - self.usual.level) / self.usual.sd

@@ -7,6 +7,7 @@ from datetime import datetime, tzinfo
 
 from gateway.alerts.daily.entries import Day, Entry, as_message
 from gateway.alerts.daily.store import DiaryStore
+from gateway.baseline.wearing import Worn
 from gateway.config import Config
 from gateway.days.tally import DatedWindow, needed
 from gateway.delivery.outbox.clock import Clock
@@ -29,7 +30,7 @@ class DayKeeper(Feature):
     """Days are those of `zone`, or of the machine's.
 
     Args:
-        put_on: When the sensor was put on anew, if the window that is being announced showed it.
+        worn: What the window that is being announced says of the wearing.
         real_time: False for a source that is faster than life, whose days only its windows can end.
         guard: Entered around the work in the background, which must not end the gateway.
     """
@@ -38,7 +39,7 @@ class DayKeeper(Feature):
         self,
         config: Config,
         origin: Origin,
-        put_on: Callable[[], datetime | None],
+        worn: Callable[[], Worn | None],
         outbox: Outbox,
         clock: Clock,
         *,
@@ -48,7 +49,7 @@ class DayKeeper(Feature):
     ) -> None:
         self._config = config
         self._feed_origin = self._origin = origin
-        self._put_on = put_on
+        self._worn = worn
         self._outbox = outbox
         self._clock = clock
         self._real_time = real_time
@@ -69,7 +70,8 @@ class DayKeeper(Feature):
         self._book.restart_usual()
 
     def on_window(self, window: TimedWindow) -> None:
-        span, epoch, put_on = window.report.estimates, self._clock.epoch(), self._put_on()
+        span, epoch, worn = window.report.estimates, self._clock.epoch(), self._worn()
+        put_on = worn.put_on if worn else None
         if span.end_s <= span.start_s:
             return
         self._now_ns = window.end_uptime_ns

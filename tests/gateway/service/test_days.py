@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from gateway.alerts.daily.store import DiaryStore
+from gateway.baseline.contact import Contact
+from gateway.baseline.wearing import Worn
 from gateway.config import BrokerSettings, Config, PatientSettings
 from gateway.delivery.outbox.outbox import Outbox
 from gateway.errors import InputError
@@ -41,7 +43,7 @@ class Home:
             patient=PatientSettings("p1"),
             broker=BrokerSettings("mqtt://localhost"),
         )
-        self.outbox, self.put_on, self.boots, self.heard = None, None, 0, {}
+        self.outbox, self.worn, self.boots, self.heard = None, None, 0, {}
 
     def boot(self, time, *, slow_s=0):
         self.boots += 1
@@ -54,9 +56,7 @@ class Home:
         if self.outbox:
             self.outbox.close()
         self.outbox = Outbox(self.config.state_dir)
-        self.keeper = DayKeeper(
-            self.config, "sensor", lambda: self.put_on, self.outbox, self.clock, zone=OSLO
-        )
+        self.keeper = DayKeeper(self.config, "sensor", lambda: self.worn, self.outbox, self.clock, zone=OSLO)
 
     def wait_until(self, time):
         time = datetime.fromisoformat(time) if isinstance(time, str) else time
@@ -115,9 +115,9 @@ def test_a_short_wearing_is_sent_when_it_ends_and_again_as_final_after_midnight(
 
 
 def test_a_long_wearing_is_sent_each_hour_and_when_it_begins_and_when_it_is_laid_on_a_table(home):
-    home.put_on = home.booted
+    home.worn = Worn(Contact.BEATS, put_on=home.booted)
     home.wear(0.5)
-    home.put_on = None
+    home.worn = None
     home.wear(89.5)
     home.wear(10, heart_rate=Reason.NOISY_ECG)
     assert [hours for _, _, hours in home.days()] == [0.01, 1.01, 1.5]
@@ -247,7 +247,7 @@ def test_a_restarted_range_stays_restarted(home):
     assert home.messages("measures")[-1]["state"] == "learning"
 
 
-class Worn:
+class Strap:
     """A recording as a live sensor, whose blocks arrive as the clock reaches them."""
 
     def __init__(self, path, clock):
@@ -276,12 +276,12 @@ async def wear_live(home, path):
     days = Unending(
         home.config,
         "sensor",
-        lambda: wearing.worn and wearing.worn.put_on,
+        lambda: wearing.worn,
         home.outbox,
         home.clock,
         zone=OSLO,
     )
-    await Gateway(Worn(path, home.clock), estimator, [wearing, days], home.clock).run(asyncio.Event())
+    await Gateway(Strap(path, home.clock), estimator, [wearing, days], home.clock).run(asyncio.Event())
     home.start()
 
 

@@ -44,7 +44,8 @@ def test_a_rise_is_judged_from_the_fourth_day_and_its_alert_says_what_how_much_a
     assert life.events == [(6, "daily_change", "raised"), (9, "daily_change", "cleared")]
     raised, cleared = life.alerts
     assert raised.text == (
-        "Resting heart rate has been up since 2030-01-05, and is now 100 /min: 31 above the usual 69 /min."
+        "Resting heart rate up by 31 /min since 2030-01-05: "
+        "100 /min as of 2030-01-07, against the usual 69 /min."
     )
     assert (raised.clinical, raised.value, raised.episode) == (True, 100, cleared.episode)
 
@@ -94,7 +95,7 @@ def test_the_two_heart_rates_share_an_alert_and_breathing_has_its_own():
     heart, breathing = life.alerts
     assert "Resting heart rate" in heart.text
     assert "Heart rate at night" in heart.text
-    assert breathing.text.startswith("Breathing at rest has been up since 2030-01-09, and is now 24.0 /min")
+    assert breathing.text.startswith("Breathing at rest up by 9.0 /min since 2030-01-09: 24.0 /min")
 
 
 def test_an_alert_on_a_measure_that_is_no_longer_taken_ends_and_says_so():
