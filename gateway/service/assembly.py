@@ -20,6 +20,7 @@ from gateway.service.baseline import BaselineKeeper
 from gateway.service.calibration import Calibrator
 from gateway.service.control import ControlServer
 from gateway.service.core import Gateway
+from gateway.service.days.feature import DayKeeper
 from gateway.service.delivery import Delivery
 from gateway.service.estimates import EstimateWriter
 from gateway.service.exercise import ExerciseSwitch
@@ -76,12 +77,22 @@ async def serve(config: Config, feed: Feed, broker: Broker, stop: asyncio.Event,
         grounds = Grounds(estimator, keeper, faults)
         status = StatusKeeper(outbox, clock, grounds, problems, logged=refused)
         publisher = Publisher(broker, patient.id, outbox, status.status, clock)
+        days = DayKeeper(
+            config,
+            feed.origin,
+            lambda: wearing.worn,
+            outbox,
+            clock,
+            real_time=not feed.head_start_s,
+            guard=faults.contained,
+        )
         features: list[Feature] = [
             # First, so that it hears that a recording has ended before the others wait for the broker.
             Watchdog(clock),
             EstimateWriter(patient.id, feed.origin, outbox, clock),
             wearing,
             Alerter(config, feed.origin, grounds.baseline, lambda: wearing.worn, outbox, clock),
+            days,
             keeper,
             Calibrator(config.state_dir, patient.id, estimator, clock),
             ExerciseSwitch(estimator.context.exercise),
