@@ -4,6 +4,7 @@ The sizes are one person's spread from day to day among volunteers who laid a ph
 Rahman 2025). That is harsher than a patch, and it is the only repeated SCG at hand.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,9 +13,9 @@ from numpy.random import Generator
 from firmware_iface.simulator.patient import Patient, Placement
 from firmware_iface.simulator.waves import Event, Wave
 
-# Standard deviations of logarithms. With each other they give the volunteers' 24 % in amplitude, 29 % in the
+# Standard deviations of logarithms. They give the volunteers' 24 % in amplitude, 29 % in the
 # ratio of the beat's two bursts and 40 % in the ratio of two axes.
-_COUPLING_SD = 0.15
+_COUPLING_SD = 0.24
 _BURST_SD = 0.2
 _AXIS_SD = 0.28
 # Another spot on the chest wall rings in another phase. Set so that about as many wearings are over the
@@ -46,15 +47,21 @@ def put_on_again(patient: Patient, seed: int) -> Patient:
             phases_rad=tuple((turns_rad + wave.phases_rad).tolist()),
         )
 
-    morphology = replace(patient.morphology, scg_mg=tuple(map(moved, patient.morphology.scg_mg)))
-    return replace(patient, morphology=morphology, placement=_place_again(patient.placement, rng))
+    waves = tuple(map(moved, patient.morphology.scg_mg))
+    # The size that the new shape happens to have is taken out, so that it spreads by the coupling alone.
+    placement = _place_again(patient.placement, rng, _size(patient.morphology.scg_mg) / _size(waves))
+    return replace(patient, morphology=replace(patient.morphology, scg_mg=waves), placement=placement)
 
 
-def _place_again(usual: Placement, rng: Generator) -> Placement:
+def _size(waves: tuple[Wave, ...]) -> float:
+    return math.sqrt(sum(wave.width_s * math.hypot(*wave.amplitudes) ** 2 for wave in waves))
+
+
+def _place_again(usual: Placement, rng: Generator, gain: float) -> Placement:
     return Placement(
         pitch_deg=rng.normal(usual.pitch_deg, _TILT_SD_DEG),
         roll_deg=rng.normal(usual.roll_deg, _TILT_SD_DEG),
         yaw_deg=rng.normal(usual.yaw_deg, _TURN_SD_DEG),
-        coupling=usual.coupling * rng.lognormal(0, _COUPLING_SD),
+        coupling=gain * usual.coupling * rng.lognormal(0, _COUPLING_SD),
         electrode_offset_mv=rng.normal(0, _OFFSET_SD_MV),
     )

@@ -1,10 +1,9 @@
 """What one window says of the heart's rate and rhythm."""
 
 from gateway.alerts.verdict import Level, Moment, Reading, Verdict, level_of, may_alert
-from gateway.baseline.contact import SCG_RATE
 from gateway.baseline.effort import number_of
 from gateway.config import AlertSettings
-from gateway.messages.quantities import HEART_RATE
+from gateway.messages.quantities import HEART_RATE, SCG_HEART_RATE
 
 # Hysteresis: how far back a rate must come before it counts towards clearing.
 _HEART_RATE_MARGIN_BPM = 5
@@ -58,7 +57,9 @@ def irregular_rhythm(settings: AlertSettings, moment: Moment, resting: bool) -> 
 
 
 def _rate_bpm(moment: Moment) -> float | None:
-    return number_of(moment.estimates.get(HEART_RATE.name)) or number_of(moment.estimates.get(SCG_RATE))
+    return number_of(moment.estimates.get(HEART_RATE.name)) or number_of(
+        moment.estimates.get(SCG_HEART_RATE.name)
+    )
 
 
 def _label(moment: Moment) -> str:

@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 
 from gateway.baseline.effort import has_steps, number_of
 from gateway.messages.estimates import Estimate
-from gateway.messages.quantities import HEART_RATE, HEART_SOUND_RATE
+from gateway.messages.quantities import HEART_RATE, HEART_SOUND_RATE, SCG_HEART_RATE
 from gateway.messages.reasons import Reason
 from gateway.samples import ECG_COUNTS_PER_MV, NS_PER_S, SampleBlock, Stream
 from gateway.windows.rhythm import MAX_MISSING_PCT
 from gateway.windows.window import Window
 
-SCG_RATE = "scg_heart_rate"
 # Ventricular flutter and fibrillation are one wave of 150 to 600 /min with little beside it, where a QRS
 # spreads over many harmonics and a rocking electrode over a broad band.
 _WAVE_HZ = (2.5, 10)
@@ -42,7 +41,7 @@ class Contact(Enum):
 
 def chest_rate_bpm(estimates: Mapping[str, Estimate]) -> float | None:
     """The heart rate by the chest's vibration or its sound."""
-    return number_of(estimates.get(SCG_RATE)) or number_of(estimates.get(HEART_SOUND_RATE.name))
+    return number_of(estimates.get(SCG_HEART_RATE.name)) or number_of(estimates.get(HEART_SOUND_RATE.name))
 
 
 def judge_contact(window: Window, estimates: Mapping[str, Estimate]) -> Contact:

@@ -203,3 +203,11 @@ def test_an_accelerometer_that_gives_no_beat_for_hours_is_reported():
     assert (line.hold(119.5), line.hold(0.5)) == ([], ["+unusable_scg"])
     line.wearing = worn
     assert line.hold(1) == ["-unusable_scg"]
+
+
+@pytest.mark.parametrize("no_ecg", [Reason.NO_ECG, Reason.NOISY_ECG])
+def test_without_an_ecg_the_chests_rate_alerts_and_says_so(no_ecg):
+    line = Timeline()
+    assert line.hold(5, heart_rate=130, scg_heart_rate=70) == ["+heart_rate_high"]
+    assert line.hold(5, heart_rate=no_ecg, scg_heart_rate=40) == ["-heart_rate_high", "+heart_rate_low"]
+    assert "by the chest's vibration" in line.changes[-1].cause.text
