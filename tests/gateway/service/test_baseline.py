@@ -5,6 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from firmware_iface.simulator import rest
+from gateway.baseline.builder import BaselineBuilder
 from gateway.baseline.store import StoredBaseline, load_baseline, save_baseline
 from gateway.estimates import Estimator
 from gateway.samples import SignalInfo
@@ -57,6 +58,18 @@ async def test_a_recorded_baseline_is_stored_and_used_at_once(tmp_path, start, e
     assert estimator.context.baseline == load_baseline(tmp_path, "p1").baseline == baseline_of(signals)
     assert len(load_baseline(tmp_path, "p1").signal) == 4
     assert not estimator.watchers
+
+
+async def test_a_window_that_readmits_an_earlier_one_does_not_overshoot(tmp_path, start, estimator):
+    signals, _ = simulate(rest(790), ecg_rate_hz=125, scg_rate_hz=125)
+    windows, builder, steps_s = signals.between(600).windows()[1:6], BaselineBuilder(describe=False), []
+    for window in windows:
+        builder.add(window)
+        steps_s.append(builder.good_s)
+    assert steps_s == [30, 60, 90, 90, 150]
+    await record(start(), estimator, windows)
+    stored = load_baseline(tmp_path, "p1")
+    assert (stored.baseline.duration_s, len(stored.signal)) == (120, 4)
 
 
 async def test_a_bad_signal_ends_it_with_the_reason_and_the_old_one_stays(stored, start, estimator, signals):
