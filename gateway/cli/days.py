@@ -100,14 +100,17 @@ def _zone(name: str | None) -> "tzinfo | None":
 def _print_days(found: "Days") -> None:
     from rich import box
     from rich.console import Console
-    from rich.table import Table
+    from rich.table import Column, Table
 
     from gateway.analysis import day_words as words
     from gateway.messages.wording import NOT_A_DEVICE
 
     console, columns = Console(markup=False, highlight=False, emoji=False), words.table_columns(found.days)
-    table = Table("Day", "State", *map(words.describe_heading, columns), box=box.SIMPLE_HEAD, pad_edge=False)
-    table.columns[0].no_wrap = True
+    table = Table(Column("Day", no_wrap=True), "State", box=box.SIMPLE_HEAD, pad_edge=False)
+    for kind in columns:
+        # On a narrow terminal the headings wrap, and the numbers do not.
+        width = max(len(words.describe_measure(kind, day)) for day in found.days)
+        table.add_column(words.describe_heading(kind), width=max(width, len("Breathing")))
     for day in found.days:
         cells = (words.describe_measure(kind, day) for kind in columns)
         table.add_row(str(day.date), words.describe_state(day), *cells)

@@ -21,7 +21,8 @@ _EARLY_READINGS = 28
 # A creep of a year would still slip past that lag. So the level of a measure that alerts may come down, but
 # never rise by more than this over the lowest that a full reference has had. Chance alone gives about 3 %.
 _MOST_CREEP = 0.05
-_RANGE_SDS = 2
+# Three measures may each change a day, and at this width they leave 19 of 20 ordinary days unchanged.
+_RANGE_SDS = 2.4
 # A reading further out than this was misread, or was no usual day.
 _OUTLIER_SDS = 3
 _SD_PER_MAD = 1.4826

@@ -122,7 +122,9 @@ def plot_days(kind: DailyMeasure, days: Sequence[Day]) -> str:
     steps = np.stack([dates - 0.5, dates + 0.5], axis=1).ravel()
 
     missing = np.where(np.isnan(values), 1.0, np.nan).repeat(2)
-    axes.fill_between(steps, 0, missing, color=_GREY, alpha=0.6, transform=axes.get_xaxis_transform(), lw=0)
+    # Hatched, since plain grey would pass for the band.
+    hatched: dict[str, Any] = {"facecolor": "none", "edgecolor": _GREY, "hatch": "////", "lw": 0}
+    axes.fill_between(steps, 0, missing, transform=axes.get_xaxis_transform(), **hatched)
     axes.fill_between(steps, low.repeat(2), high.repeat(2), color=colour, alpha=0.15, lw=0)
     size = 4 if len(days) <= _MOST_MARKERS else 2
     axes.plot(dates, values, "x:" if simulated else "o-", color=colour, linewidth=1, markersize=size)

@@ -64,7 +64,7 @@ def test_one_misread_day_does_not_move_the_range(misread, days):
 
 def test_the_range_is_the_patients_own():
     steady, varied = (Life(*[70 - swing, 70, 70 + swing] * 10).last_range for swing in (1, 14))
-    assert varied[0] < 50 < 58 < steady[0] < steady[1] < 82 < 90 < varied[1]
+    assert varied[0] < 50 < 56 < steady[0] < steady[1] < 84 < 90 < varied[1]
 
 
 def test_a_rate_that_stays_high_never_becomes_the_usual():
