@@ -3,8 +3,7 @@
 The paper's ninth feature, the heart rate during the MRI reference, does not exist at home.
 """
 
-from collections import defaultdict
-from typing import ClassVar
+from typing import ClassVar, get_args
 
 import numpy as np
 
@@ -12,13 +11,15 @@ from gateway.beats.fixed import Ints
 from gateway.inference.features import AoRule
 from gateway.messages.quantities import CARDIAC_OUTPUT, PEP, STROKE_VOLUME, VET, Quantity
 from gateway.methods.method import Context, Features, Findings, rescale, withheld
-from gateway.methods.valve_events import OpeningFinder, find_closure
+from gateway.methods.valves.rules import start_rule
 from gateway.samples import SCG_COUNTS_PER_MG
 from gateway.windows.systole import AveragedBeat, average_best_beats
 from gateway.windows.window import Window
 from gateway.windows.withheld import WithheldError
 
 MODEL = "sv_ridge"
+# This long without an ECG, and the patch may have been off.
+_OFF_MS = 60_000
 
 
 class Systolic:
@@ -27,18 +28,24 @@ class Systolic:
 
     def __init__(self) -> None:
         # Each rule follows its own peak.
-        self._openings: defaultdict[AoRule, OpeningFinder] = defaultdict(OpeningFinder)
+        self._rules = {name: start_rule(name) for name in get_args(AoRule)}
+        self._without_ecg_ms = 0
 
     def analyse(self, window: Window, context: Context, findings: Findings) -> None:
+        self._notice_wearing(window)
         rate_bpm = window.need_rhythm().rate_bpm
         chest = window.need_chest()
         beat = average_best_beats(chest)
 
-        def measure(rule: AoRule, into: Findings) -> Features:
-            opening_ms = self._openings[rule].find(chest, beat, rule)
+        def measure(name: AoRule, into: Findings) -> Features:
+            rule = self._rules[name]
+            opening_ms = rule.find_opening(chest, beat)
             into.measure(PEP, opening_ms)
-            closure_ms = find_closure(chest, opening_ms)
-            into.measure(VET, closure_ms - opening_ms)
+            if heard_ms := rule.hear_closure(window, opening_ms):
+                into.measure(VET, heard_ms - opening_ms)
+            closure_ms = rule.find_closure(window, opening_ms)
+            if not heard_ms:
+                into.measure(VET, closure_ms - opening_ms)
             into.features = _features(beat, rate_bpm, opening_ms, closure_ms)
             return into.features
 
@@ -56,6 +63,13 @@ class Systolic:
         stroke_volume = context.estimate(STROKE_VOLUME, MODEL, features)
         findings.estimates[STROKE_VOLUME] = stroke_volume
         findings.estimates[CARDIAC_OUTPUT] = rescale(stroke_volume, CARDIAC_OUTPUT, rate_bpm / 1000)
+
+    def _notice_wearing(self, window: Window) -> None:
+        lost_ms = window.end_ms - window.start_ms
+        self._without_ecg_ms = self._without_ecg_ms + lost_ms if window.rhythm.problem else 0
+        if window.start_ms == 0 or self._without_ecg_ms >= _OFF_MS:
+            for rule in self._rules.values():
+                rule.interrupt()
 
 
 def _trained_rule(context: Context) -> AoRule:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway.methods.valve_events import sound_level
+from gateway.methods.valves.waves import sound_level
 from gateway.samples import SCG_COUNTS_PER_MG
 from gateway.windows.systole import average_best_beats
 from gateway.windows.window import Window
