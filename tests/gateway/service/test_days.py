@@ -1,6 +1,7 @@
 import asyncio
 import errno
 import json
+import os
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -24,7 +25,9 @@ from gateway.service.wearing import WearingKeeper
 from gateway.sources.events import StreamEnded, StreamStarted
 from gateway.sources.files import open_recording
 from tests.support.dated import days_of, found, redate
+from tests.support.gateways import running
 from tests.support.messages import SetClock, assert_fits_schema, put, queued
+from tests.support.mosquitto import Mosquitto
 from tests.support.needs import dataset
 
 OSLO = ZoneInfo("Europe/Oslo")
@@ -245,6 +248,22 @@ def test_a_restarted_range_stays_restarted(home):
     home.wait_until("2030-01-08T00:05")
     assert home.alerts() == [("daily_change", "raised"), ("daily_change", "cleared")]
     assert home.messages("measures")[-1]["state"] == "learning"
+
+
+def test_a_replay_gives_a_real_broker_the_reading_that_days_gives(tmp_path):
+    header, start = dataset("valve-patients") / "CP-58.hea", datetime.fromisoformat("2030-01-01T09:00")
+    file, state = redate(header, tmp_path, start, seconds=60), ("--state", tmp_path / "state")
+    # A replay is dated by the present, so it is played where it is now about noon.
+    environment = os.environ | {"TZ": f"NOON{datetime.now(UTC).hour - 12:+}"}
+    with Mosquitto(tmp_path) as broker:
+        subscriber, where = broker.subscribe(), ("--broker", broker.url, "--patient", "p1", *state)
+        with running("run", "--replay", file, "--speed", 0, *where, env=environment) as gateway:
+            assert gateway.wait() == 0
+        subscriber.wait_for_the_end()
+    sent = subscriber.payloads("days")[-1]
+    assert_fits_schema("days", sent)
+    assert (sent["origin"], sent["state"], sent["final"]) == ("recording", "learning", False)
+    assert sent["measures"] == days_of(file, *state)["days"][0]["measures"]
 
 
 class Strap:

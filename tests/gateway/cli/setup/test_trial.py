@@ -40,6 +40,7 @@ def test_what_the_release_stored_passes(home):
     status, said = trial(home)
     assert status == 0
     assert {"configuration", "models", "outbox", "baseline", "calibration", "alerts"} <= set(said.split())
+    assert "days" in said.split()
     assert "note" not in said
 
 
