@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 import pytest
 
+from gateway.alerts.daily.store import DiaryStore
 from gateway.alerts.store import AlertStore
 from gateway.baseline.calibration import load_calibration
 from gateway.baseline.store import load_baseline
@@ -43,6 +44,15 @@ def test_a_configuration_with_every_setting(state):
     config = load_config(state / "config.toml")
     opened = msgspec.to_builtins(config, enc_hook=lambda path: str(path.relative_to(state)))
     assert_holds(opened, tomllib.loads((state / "config.toml").read_text()))
+
+
+def test_a_diary_with_an_open_alert_and_an_open_day(state):
+    store, folder = DiaryStore(state, "p1", "sensor"), state / "days-p1"
+    assert_holds(msgspec.json.decode(msgspec.json.encode(store.read())), content(folder / "sensor.json"))
+    written = [line.partition(b" ")[2] for line in (folder / "sensor.journal").read_bytes().splitlines()[1:]]
+    assert len(written) == 3
+    opened = msgspec.json.decode(msgspec.json.encode(list(store.lines(0))))
+    assert_holds(opened, [msgspec.json.decode(line) for line in written])
 
 
 def test_an_outbox_gives_up_its_unsent_messages_and_goes_on(state):
