@@ -37,7 +37,8 @@ def main():
         report("Estimate in the terminal", lambda: "Heart rate" in demo.stdout)
         address = report("Address", lambda: re.search(r"http://\S+(?=\n)", demo.stdout))[0]
         ward = browser.get(address).url
-        report("Estimate on the page", lambda: "Simulated model" in browser.get(ward).text or time.sleep(0.2))
+        report("Estimate on the page", lambda: "/min" in browser.get(ward).text or time.sleep(0.2))
+        report("Days on the page", lambda: "Change over days" in browser.get(ward).text or time.sleep(0.2))
         report("Both alerts", lambda: demo.stdout.count("ALERT") == 2)
         report("History", lambda: "history is in" in demo.stderr)
         before_s = cpu_s(demo.process.pid)

@@ -10,41 +10,46 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from gateway.config import Endpoint
 from gateway.messages.alerts import AlertMessage
+from gateway.messages.days import DayMessage
 from gateway.messages.payloads import EstimatesMessage
 from gateway.messages.topics import Topic
 
-Publish = Callable[[str, EstimatesMessage], Awaitable[None]]
+Message = EstimatesMessage | DayMessage | AlertMessage
+Publish = Callable[[str, Message], Awaitable[None]]
+
+_TOPICS: dict[type[Message], Topic] = {
+    EstimatesMessage: Topic.ESTIMATES,
+    DayMessage: Topic.DAYS,
+    AlertMessage: Topic.ALERTS,
+}
 
 
 @asynccontextmanager
 async def mqtt_client(
-    endpoint: Endpoint, patients: list[str], show: Callable[[str, EstimatesMessage | AlertMessage], None]
+    endpoint: Endpoint, patients: list[str], show: Callable[[str, Message], None]
 ) -> AsyncIterator[Publish]:
-    """Call `show` on the event loop for each window and alert. Gives a function that publishes a window."""
+    """Call `show` on the event loop for each window, day and alert. Gives a function that publishes one."""
     loop, subscribed = asyncio.get_running_loop(), asyncio.Event()
-    windows = {Topic.ESTIMATES.of(patient): patient for patient in patients}
-    alerts = {Topic.ALERTS.of(patient): patient for patient in patients}
+    topics = {topic.of(patient): (patient, kind) for kind, topic in _TOPICS.items() for patient in patients}
     client = paho.Client(CallbackAPIVersion.VERSION2, "precordia-demo")
     awaited: dict[str, asyncio.Event] = {}
 
     def receive(message: paho.MQTTMessage) -> None:
-        if message.topic in alerts:
-            show(alerts[message.topic], msgspec.json.decode(message.payload, type=AlertMessage))
-            return
-        window = msgspec.json.decode(message.payload, type=EstimatesMessage)
-        show(windows[message.topic], window)
-        if heard := awaited.pop(window.id, None):
+        patient, kind = topics[message.topic]
+        content: Message = msgspec.json.decode(message.payload, type=kind)
+        show(patient, content)
+        if heard := awaited.pop(content.id, None):
             heard.set()
 
-    async def publish(patient: str, window: EstimatesMessage) -> None:
+    async def publish(patient: str, content: Message) -> None:
         """Wait to hear it back, so that no queue of history forms ahead of a live message."""
-        awaited[window.id] = heard = asyncio.Event()
-        client.publish(Topic.ESTIMATES.of(patient), msgspec.json.encode(window), qos=1)
+        awaited[content.id] = heard = asyncio.Event()
+        client.publish(_TOPICS[type(content)].of(patient), msgspec.json.encode(content), qos=1)
         await heard.wait()
 
     @client.connect_callback()
     def _connected(*_: object) -> None:
-        client.subscribe([(topic, 1) for topic in (*windows, *alerts)])
+        client.subscribe([(topic, 1) for topic in topics])
 
     @client.subscribe_callback()
     def _subscribed(*_: object) -> None:

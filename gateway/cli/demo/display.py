@@ -4,6 +4,7 @@ from datetime import datetime
 
 from gateway.messages import wording
 from gateway.messages.alerts import AlertMessage, describe_alert
+from gateway.messages.days import DayMessage
 from gateway.messages.estimates import Estimate
 from gateway.messages.payloads import EstimatesMessage
 from gateway.messages.quantities import HEART_RATE, SCG_CHANGE, STROKE_VOLUME
@@ -12,13 +13,15 @@ _SHOWN = (HEART_RATE.name, STROKE_VOLUME.name, SCG_CHANGE.name)
 
 
 class Display:
-    """Leaves out repeats, and the windows before `began`, which would scroll the address away."""
+    """Leaves out days, repeats, and the windows before `began`, which would scroll the address away."""
 
     def __init__(self, began: datetime) -> None:
         self._began = began
         self._shown: dict[str, datetime] = {}
 
-    def show(self, patient: str, message: EstimatesMessage | AlertMessage) -> None:
+    def show(self, patient: str, message: EstimatesMessage | DayMessage | AlertMessage) -> None:
+        if isinstance(message, DayMessage):
+            return
         if isinstance(message, AlertMessage):
             text = f"ALERT {message.state}: {describe_alert(message.kind).label}. {message.text}"
         elif message.time >= self._began and message.time != self._shown.get(patient):

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import AsyncIterator, Iterator, Sequence
 from datetime import datetime, timedelta
+from itertools import zip_longest
 from pathlib import Path
 
 from gateway.baseline.builder import build_baseline
@@ -46,10 +47,12 @@ class History:
 
 def order_the_past(cases: Sequence[Case]) -> Iterator[tuple[Case, Sitting]]:
     """The patients take turns at the spot checks, so that their weeks fill in together."""
+    newest, *rest = zip_longest(*(case.spot_checks() for case in cases))
+    yield from zip(cases, newest, strict=True)
     for case in cases:
         yield from ((case, sitting) for sitting in case.earlier)
-    for checks in zip(*(case.spot_checks() for case in cases), strict=True):
-        yield from zip(cases, checks, strict=True)
+    for checks in rest:
+        yield from ((case, check) for case, check in zip(cases, checks, strict=True) if check)
 
 
 async def _record(case: Case, sitting: Sitting) -> tuple[SignalInfo, list[SampleBlock]]:

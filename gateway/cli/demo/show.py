@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
+from itertools import starmap
 from pathlib import Path
 
 from gateway.cli.demo.broker import embedded_broker
@@ -16,7 +17,8 @@ from gateway.cli.demo.clinic import Dashboard, DashboardFailedError
 from gateway.cli.demo.display import Display
 from gateway.cli.demo.history import History, order_the_past
 from gateway.cli.demo.ports import reserved_endpoint
-from gateway.cli.demo.ward import Case, admit_patients
+from gateway.cli.demo.ward import Case, Sitting, admit_patients
+from gateway.cli.demo.weeks import keep_diary
 from gateway.config import BrokerSettings, Config, Endpoint, PageSettings
 from gateway.delivery.mqtt.broker import Broker
 from gateway.delivery.outbox.clock import Clock, Epoch
@@ -55,7 +57,7 @@ async def _run_ward(folder: Path, broker: Broker) -> None:
     """Until cancelled."""
     ward, now = admit_patients(), datetime.now(UTC)
     history, stable, patients = History(folder, now), ward.stable, [case.id for case in ward.cases]
-    _say(f"Starting a ward of four SIMULATED patients. {NOT_A_DEVICE}")
+    _say(f"Starting a ward of six SIMULATED patients. {NOT_A_DEVICE}")
     _say(f"Estimates show here as they reach a subscriber at mqtt://{broker.endpoint}. Ctrl-C stops.\n")
     async with (
         mqtt_client(broker.endpoint, patients, Display(now).show) as publish,
@@ -66,19 +68,25 @@ async def _run_ward(folder: Path, broker: Broker) -> None:
         await history.record_baseline(stable)
         [first] = [window async for window in history.relive(stable, ward.first_sitting)]
         await publish(stable.id, first)
-        for case in ward.cases:
-            if case is not stable:
-                await history.record_baseline(case)
+        weeks = [(case.id, message) for case in ward.cases for message in keep_diary(case, folder, now)]
         # The broker keeps nothing for the dashboard until it has subscribed, so all else waits for that.
         address = await opening
         page = servers.enter_context(reserved_endpoint())
-        for case in ward.cases:
-            tasks.create_task(_run_gateway(case, folder, broker, page if case is stable else None))
         if address:
             print(f"\nOpen the ward:  {address}", flush=True)
+            await publish(stable.id, first)
+        # The newest first, as they say how each patient is.
+        weeks.sort(key=lambda each: each[1].time, reverse=True)
+        await asyncio.gather(*starmap(publish, weeks))
+        for case in ward.cases:
+            if case is not stable:
+                await history.record_baseline(case)
+            if case.live:
+                tasks.create_task(
+                    _run_gateway(case, case.live, folder, broker, page if case is stable else None)
+                )
         _say(f"\nThe page that {stable.id} sees at home: http://{page}/\n")
         if address:
-            await publish(stable.id, first)
             await _fill_in(history, ward.cases, publish)
 
 
@@ -99,11 +107,13 @@ async def _open_dashboard(
         return None
 
 
-async def _run_gateway(case: Case, folder: Path, broker: Broker, page: Endpoint | None) -> None:
-    if head_start_s := -case.live.start_s:
-        feed = Feed(PacedSource(case.wear_patch(case.live), 1, head_start_s), "simulator", head_start_s)
+async def _run_gateway(
+    case: Case, live: Sitting, folder: Path, broker: Broker, page: Endpoint | None
+) -> None:
+    if head_start_s := -live.start_s:
+        feed = Feed(PacedSource(case.wear_patch(live), 1, head_start_s), "simulator", head_start_s)
     else:
-        feed = Feed(case.wear_patch(case.live, speed=1), "simulator")
+        feed = Feed(case.wear_patch(live, speed=1), "simulator")
     config = Config(
         state_dir=folder / case.id,
         patient=case.settings,

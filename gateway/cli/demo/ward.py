@@ -1,4 +1,4 @@
-"""The demo's four patients, and what happens to each. Time 0 is when the demo starts."""
+"""The demo's patients, and what happens to each. Time 0 is when the demo starts."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,12 +10,15 @@ from firmware_iface.simulator import (
     Scenario,
     Simulation,
     pressure_change,
+    put_on_again,
     rest,
     sample_patients,
     treadmill_test,
 )
 from gateway.config import PatientSettings
 from gateway.sources.virtual import VirtualSource
+
+PAST_DAYS = 42
 
 _MINUTE_S = 60
 _HOUR_S = 3600
@@ -38,18 +41,22 @@ class Sitting:
 
 @dataclass(frozen=True)
 class Case:
-    """A patient, and the course of their week.
+    """A patient, and the course of their weeks.
 
     Attributes:
-        live: The sitting that is still going on.
+        live: The sitting that is still going on, unless the gateway is off.
         earlier: Those of the past, other than the spot checks.
+        moved_s: When the sensor was put on in another place.
+        unplugged_s: When the gateway was switched off.
     """
 
     id: str
     person: Patient
-    week: Scenario
-    live: Sitting
+    course: Scenario
+    live: Sitting | None
     earlier: tuple[Sitting, ...] = ()
+    moved_s: tuple[int, ...] = ()
+    unplugged_s: int = 0
 
     @property
     def settings(self) -> PatientSettings:
@@ -57,15 +64,17 @@ class Case:
 
     @property
     def baseline(self) -> Sitting:
-        return _sit(self.week, -_WEEK_S - _HOUR_S, _BASELINE_S)
+        return _sit(self.course, -_WEEK_S - _HOUR_S, _BASELINE_S)
 
     def spot_checks(self) -> list[Sitting]:
         """Newest first."""
-        starts_s = range(-45 * _MINUTE_S, -_WEEK_S, -_CHECK_EVERY_S)
-        return [_sit(self.week, start_s, _CHECK_S) for start_s in starts_s]
+        starts_s = range(self.unplugged_s - 45 * _MINUTE_S, -_WEEK_S, -_CHECK_EVERY_S)
+        return [_sit(self.course, start_s, _CHECK_S) for start_s in starts_s]
 
     def wear_patch(self, sitting: Sitting, speed: float = 0) -> VirtualSource:
-        simulation = Simulation(self.person, sitting.scenario, seed=-sitting.start_s)
+        moves = sum(time_s <= sitting.start_s for time_s in self.moved_s)
+        person = put_on_again(self.person, moves) if moves else self.person
+        simulation = Simulation(person, sitting.scenario, seed=-sitting.start_s)
         return VirtualSource.from_simulation(simulation, speed)
 
 
@@ -75,21 +84,26 @@ class Ward:
     congested: Case
     exercising: Case
     unstuck: Case
+    moved: Case
+    absent: Case
 
     @property
     def cases(self) -> tuple[Case, ...]:
-        return self.stable, self.congested, self.exercising, self.unstuck
+        return self.stable, self.congested, self.absent, self.moved, self.exercising, self.unstuck
 
     @property
     def first_sitting(self) -> Sitting:
         """The stable patient's last window before time 0, so that nobody waits 30 s for a sign of life."""
-        return _sit(self.stable.week, -_CHECK_S, _CHECK_S)
+        return _sit(self.stable.course, -_CHECK_S, _CHECK_S)
 
 
 def admit_patients() -> Ward:
-    # These four have clear valve events, so that the demo has values to show and not only reasons.
+    # These have clear valve events, so that the demo has values to show and not only reasons.
     people = sample_patients(Population.EXERCISE, 8, seed=1)
-    return Ward(_stable(people[3]), _congested(people[7]), _exercising(people[6]), _unstuck(people[2]))
+    stable, congested = _stable(people[3]), _congested(people[7])
+    return Ward(
+        stable, congested, _exercising(people[6]), _unstuck(people[2]), _moved(people[0]), _absent(people[4])
+    )
 
 
 def _stable(person: Patient) -> Case:
@@ -100,11 +114,22 @@ def _stable(person: Patient) -> Case:
 
 
 def _congested(person: Patient) -> Case:
-    """Wedge pressure and heart rate climb for four days. The patch has now been on long enough to alert."""
-    rise = pressure_change(12, baseline_s=_DAY_S, ramp_s=4 * _DAY_S, after_s=math.inf)
-    faster = Course(((-4 * _DAY_S, 1), (0, 1.15)))
-    week = replace(rise.excerpt(5 * _DAY_S), heart_rate_drive=faster)
-    return Case("sim-congested", person, week, _sit(week, -17 * _MINUTE_S))
+    """Wedge pressure and heart rate have climbed for two weeks."""
+    rise = pressure_change(12, baseline_s=_DAY_S, ramp_s=2 * _WEEK_S, after_s=math.inf)
+    faster = Course(((-2 * _WEEK_S, 1), (0, 1.5)))
+    weeks = replace(rise.excerpt(_DAY_S + 2 * _WEEK_S), heart_rate_drive=faster)
+    return Case("sim-congested", person, weeks, _sit(weeks, -_MINUTE_S))
+
+
+def _moved(person: Patient) -> Case:
+    """As well as ever, with a beat that has looked different since the patch was put on anew."""
+    week = rest()
+    return Case("sim-moved", person, week, _sit(week, -_MINUTE_S), moved_s=(-3 * _DAY_S,))
+
+
+def _absent(person: Patient) -> Case:
+    """No gateway is left to raise an alert, so the dashboard has to notice."""
+    return Case("sim-unplugged", person, rest(), None, unplugged_s=-3 * _DAY_S)
 
 
 def _exercising(person: Patient) -> Case:

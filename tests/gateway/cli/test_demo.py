@@ -97,16 +97,25 @@ def test_the_address_opens_a_ward_in_which_each_patient_tells_their_story(tmp_pa
     with running("demo", env=at_home(tmp_path)) as demo, chromium() as browser, new_page(browser) as page:
         page.goto(address_of(demo))
         rows, patient_ms = page.locator("#ward tbody tr"), 300_000
-        expect(rows).to_have_count(4)
+        expect(rows).to_have_count(6)
         expect(page.locator("#patient-sim-exercise")).to_contain_text("test running", timeout=patient_ms)
-        expect(rows.first).to_contain_text("The beat differs from the baseline", timeout=patient_ms)
+        expect(rows.first).to_contain_text(re.compile("Change over days.*above the usual range", re.DOTALL))
         expect(rows.first).to_contain_text("sim-congested")
-        expect(page.locator("#patient-sim-electrode .why")).to_contain_text("Electrode off")
-        expect(page.locator("#patient-sim-stable")).to_contain_text("No alerts")
+        expect(page.locator("#patient-sim-electrode .why")).to_contain_text(
+            "Electrode off", timeout=patient_ms
+        )
+        expect(page.locator("#patient-sim-unplugged")).to_contain_text("Not monitored since")
+        expect(page.locator("#patient-sim-moved")).to_contain_text("Patch connected")
+        for patient in ("sim-stable", "sim-moved"):
+            expect(page.locator(f"#patient-{patient}")).to_contain_text("No alerts")
         expect(page.locator("#ward")).not_to_contain_text("Clock unconfirmed")
         page.set_viewport_size(PHONE)
         assert not overflows(page)
 
+        page.get_by_role("link", name="sim-moved").click()
+        page.get_by_role("link", name="Day by day").first.click()
+        expect(page.locator("table")).to_contain_text("Sensor put on anew")
+        page.get_by_role("link", name="Patients").click()
         page.get_by_role("link", name="sim-exercise").click()
         expect(page.locator("#exercise")).to_contain_text("mL/kg/min", timeout=patient_ms)
 
