@@ -12,7 +12,7 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 from dashboard.errors import DashboardError
 
 # The newest migration. Knowing it here spares an ordinary start the import of alembic.
-FORMAT = 3
+FORMAT = 7
 # Any number: instances that start together take turns to migrate by it.
 _MIGRATION_LOCK = 0x70726563
 # A server that vanishes without closing the connection is given up after about half a minute.
