@@ -4,7 +4,7 @@ Samples are signed 24-bit integers in one fixed unit a stream, whatever the sens
 time, so drift, jitter and gaps need no further description and a block can be cut anywhere.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
@@ -36,6 +36,7 @@ class SignalInfo:
     Attributes:
         scg_axes: 3 for lateral, head-to-foot and dorso-ventral, in that order; 1 for dorso-ventral alone.
         scg_oriented: False if the first two axes are turned by an unknown angle in the plane of the chest.
+        scg_axes_assumed: True if nothing but names such as x, y and z says which axis is which.
         simulated: True only when no real person is behind the signals.
     """
 
@@ -45,6 +46,7 @@ class SignalInfo:
     scg_axes: int = 3
     simulated: bool = False
     scg_oriented: bool = True
+    scg_axes_assumed: bool = field(default=False, compare=False)
 
     @property
     def rates_hz(self) -> dict[Stream, float]:

@@ -39,8 +39,9 @@ def analyze(
         bool, typer.Option("--exercise-test", help="Treat the whole recording as one exercise test.")
     ] = False,
     ao_rule: Annotated[
-        Literal["peak", "zero_crossing"], typer.Option(help="How aortic opening is placed.")
-    ] = "peak",
+        Literal["followed", "peak", "zero_crossing"],
+        typer.Option(help="How aortic opening and closure are placed."),
+    ] = "followed",
     sound_rule: Annotated[
         Literal["cycles", "paper"], typer.Option(help="How the heart rate is found in the sound.")
     ] = "cycles",

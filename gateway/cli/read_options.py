@@ -25,7 +25,8 @@ def _read_options(
         _flag(
             "--scg",
             "X,Y,Z",
-            "The lateral, head-to-foot and dorso-ventral channels, the last alone, or 'none'.",
+            "The lateral, head-to-foot and dorso-ventral channels, the last alone, or 'none'. "
+            "A minus before one reverses it.",
         ),
     ] = None,
     sound: Annotated[str | None, _flag("--sound", "NAME", "The heart sound channel, or 'none'.")] = None,

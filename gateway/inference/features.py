@@ -14,7 +14,7 @@ from typing import Final, Literal
 
 import msgspec
 
-AoRule = Literal["peak", "zero_crossing"]
+AoRule = Literal["followed", "peak", "zero_crossing"]
 RRule = Literal["first_wave", "steady"]
 SoundRule = Literal["cycles", "paper"]
 
@@ -29,7 +29,7 @@ _UNNAMED_RULES = {"ao_rule": "peak", "split_bands": "False", "sound_rule": "cycl
 class FeatureOptions:
     """The rules by which features are made. What is stored keeps its own, whatever these defaults become."""
 
-    ao_rule: AoRule = "peak"
+    ao_rule: AoRule = "followed"
     # Adds the features that only an ablation in training needs.
     split_bands: bool = False
     sound_rule: SoundRule = "cycles"

@@ -32,6 +32,7 @@ class Reason(StrEnum):
     DIFFERENT_HEART_RATE = "different_heart_rate"
     NO_GRAVITY = "no_gravity"
     UNKNOWN_AXES = "unknown_axes"
+    FACING_DOWN = "facing_down"
     POSTURE_CHANGING = "posture_changing"
     NO_EXERCISE_TEST = "no_exercise_test"
     TEST_RUNNING = "test_running"
@@ -73,6 +74,7 @@ _EXPLANATIONS: dict[str, str] = {
     Reason.DIFFERENT_HEART_RATE: "the heart rate is too far from the baseline's resting rate",
     Reason.NO_GRAVITY: "the accelerometer's signal does not hold gravity",
     Reason.UNKNOWN_AXES: "how the sensor's axes lie on the body has not been set",
+    Reason.FACING_DOWN: "the sensor faces the floor, or its dorso-ventral axis is reversed",
     Reason.POSTURE_CHANGING: "the patient was changing posture",
     Reason.NO_EXERCISE_TEST: "it is given only at the end of an exercise test",
     Reason.TEST_RUNNING: "the exercise test is still running",

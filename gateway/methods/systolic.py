@@ -10,6 +10,7 @@ import numpy as np
 from gateway.beats.fixed import Ints
 from gateway.inference.features import AoRule
 from gateway.messages.quantities import CARDIAC_OUTPUT, PEP, STROKE_VOLUME, VET, Quantity
+from gateway.messages.reasons import Reason
 from gateway.methods.method import Context, Features, Findings, rescale, withheld
 from gateway.methods.valves.rules import start_rule
 from gateway.samples import SCG_COUNTS_PER_MG
@@ -36,6 +37,9 @@ class Systolic:
         rate_bpm = window.need_rhythm().rate_bpm
         chest = window.need_chest()
         beat = average_best_beats(chest)
+        # Reversed, the wave's troughs would pass for its peaks. Gravity cannot tell that from lying prone.
+        if chest.faces_down:
+            raise WithheldError(Reason.FACING_DOWN)
 
         def measure(name: AoRule, into: Findings) -> Features:
             rule = self._rules[name]

@@ -57,11 +57,12 @@ class CleanBeats:
 
 
 class Chest:
-    def __init__(
-        self, scg: Gridded, rate_hz: float, span: slice, rhythm: Rhythm, oriented: bool = True
-    ) -> None:
+    """`oriented` and `faces_down` are for `Axes` to judge, which has seen the windows before."""
+
+    def __init__(self, scg: Gridded, rate_hz: float, span: slice, rhythm: Rhythm) -> None:
         self.scg = scg
-        self.oriented = oriented
+        self.oriented = True
+        self.faces_down = False
         self.rate_hz = rate_hz
         self._span = span
         self._length_ms = int(span.stop - span.start)

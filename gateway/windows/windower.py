@@ -12,6 +12,7 @@ from gateway.beats.resample import NS_PER_MS, Gridded, resample
 from gateway.errors import InputError
 from gateway.messages.reasons import Reason
 from gateway.samples import MAX_SKEW_S, NS_PER_S, SampleBlock, SignalInfo, Stream
+from gateway.windows.axes import Axes
 from gateway.windows.buffer import StreamBuffer
 from gateway.windows.chest import Chest
 from gateway.windows.ecg_track import EcgTrack
@@ -48,6 +49,7 @@ class Windower:
             for stream in self._rates_hz
         }
         self._ecg = EcgTrack()
+        self._axes = Axes(info)
         self._info = info
         self._start_ms = 0
 
@@ -109,7 +111,9 @@ class Windower:
     def _chest(self, scg: Gridded | Reason, span: slice, rhythm: Rhythm) -> Chest | Reason:
         if isinstance(scg, Reason):
             return scg
-        return Chest(scg, self._rates_hz[Stream.SCG], span, rhythm, self._info.scg_oriented)
+        chest = Chest(scg, self._rates_hz[Stream.SCG], span, rhythm)
+        self._axes.judge(chest)
+        return chest
 
     def _microphone(self, start_ms: int, stop_ms: int, span: slice) -> Microphone | Reason:
         samples = self._samples(Stream.SOUND, start_ms, stop_ms)

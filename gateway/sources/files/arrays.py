@@ -56,7 +56,7 @@ def from_arrays(
     rows: list[NDArray[np.float64]] = []
     for argument, values, rate_hz, names, unit in (
         ("ecg_mv", ecg_mv, ecg_rate_hz, ["ecg"], "mV"),
-        ("scg_mg", scg_mg, scg_rate_hz, ["scg_x", "scg_y", "scg_z"], "mg"),
+        ("scg_mg", scg_mg, scg_rate_hz, ["scg_lat", "scg_hf", "scg_dv"], "mg"),
         ("sound", sound, sound_rate_hz, ["sound"], ""),
     ):
         if values is None:

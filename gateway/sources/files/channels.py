@@ -22,6 +22,7 @@ _AXES = (
     re.compile(r"\b((a|acc\w*|scg)?y(acc\w*)?|hf|head (to )?foot)\b"),
     re.compile(r"\b((a|acc\w*|scg)?z(acc\w*)?|dv|dorso ?ventral)\b"),
 )
+_BODY_AXIS = re.compile(r"\b(lat|lateral|hf|head (to )?foot|dv|dorso ?ventral)\b")
 # Columns that software derives from a signal and names after it.
 _DERIVED = re.compile(
     r"\b(rate|hr|rr|bpm|quality|status|r?peaks?|time|timestamp|flags?|off|mag|magnitude|norm)\b"
@@ -46,6 +47,15 @@ def words(name: str) -> str:
 
 def names_an_accelerometer(name: str) -> bool:
     return bool(_ACCELEROMETER.search(words(name)))
+
+
+def names_a_body_axis(name: str) -> bool:
+    return bool(_BODY_AXIS.search(words(name)))
+
+
+def asks_reversed(asked: str, channel: Channel) -> bool:
+    """Whether an option puts a minus before a channel's name or position."""
+    return asked.lstrip().startswith("-") and asked != channel.name
 
 
 def names_a_signal(name: str) -> bool:
@@ -128,7 +138,7 @@ def _find_named(name: str, channels: Sequence[Channel], stream: Stream, asked: s
         lambda channel, _: channel.name == asked,
         lambda channel, _: words(channel.name).replace(" ", "") == words(asked).replace(" ", ""),
         lambda channel, _: words(f"{channel.name} {channel.unit}") == words(asked),
-        lambda _, index: str(index + 1) == asked.strip(),
+        lambda _, index: str(index + 1) == asked.strip().removeprefix("-" if stream is Stream.SCG else ""),
     )
     for matches in spellings:
         for index, channel in enumerate(channels):

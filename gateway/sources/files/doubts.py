@@ -52,7 +52,7 @@ def _doubt_scg(block: SampleBlock) -> Doubt | None:
     if values_mg[-1].mean() < _FACING_DOWN_MG:
         return Doubt(
             "The SCG's dorso-ventral axis points downwards. Unless the patient was facing down, it is "
-            "reversed or is another axis, and PEP and what rests on it are wrong. Negate it, or see --scg."
+            "reversed or is another axis, and gives no true PEP. --scg X,Y,-Z reverses it."
         )
     steps_mg = np.diff(np.unique(values_mg[-1]))
     if steps_mg.size and steps_mg.min() > _COARSE_STEP_MG:
@@ -61,6 +61,27 @@ def _doubt_scg(block: SampleBlock) -> Doubt | None:
             "vibration, so estimates from it may be wrong. Record with a smaller range or more decimals."
         )
     return None
+
+
+def doubt_assumed_axes(block: SampleBlock) -> list[str]:
+    """What gravity leaves open about axes that are known by their letters alone."""
+    means_mg = block.counts.mean(axis=1) / SCG_COUNTS_PER_MG
+    if len(means_mg) < 3 or not _GRAVITY_MG[0] < np.linalg.norm(means_mg) < _GRAVITY_MG[1]:
+        return []
+    x_mg, y_mg, z_mg = np.abs(means_mg)
+    notes = []
+    if x_mg > max(y_mg, z_mg):
+        notes.append(
+            "Gravity lies along the SCG's first axis, so either the patient lay on a side or that axis runs "
+            "from head to foot. What rests on it is withheld until --scg names the lateral, head-to-foot and "
+            "dorso-ventral channels."
+        )
+    if z_mg <= -_FACING_DOWN_MG:
+        notes.append(
+            "Gravity does not show whether the SCG's z axis points out of the chest, as is assumed. "
+            "If it is reversed, PEP and what rests on it are wrong; --scg X,Y,-Z reverses it."
+        )
+    return notes
 
 
 def _wrong_unit(finding: str) -> Doubt:

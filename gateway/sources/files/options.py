@@ -15,6 +15,7 @@ class ReadOptions:
         ecg: The ECG channel. Here, and in `scg` and `sound`, a channel is given by its name or its position
             counted from 1, and "none" leaves the stream out.
         scg: The dorso-ventral channel alone, or the lateral, head-to-foot and dorso-ventral ones.
+            A minus before one reverses it.
         rate_hz: The sampling rate of the ECG, or of the sound where there is no ECG. It takes the place of
             the file's own clock.
         time_unit: The unit of a text file's time column: s, ms, us or ns.

@@ -3,7 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
 
@@ -12,8 +12,8 @@ import numpy as np
 from gateway.errors import InputError
 from gateway.samples import NS_PER_S, SampleBlock, SignalInfo, Stream, quantise
 from gateway.sources.files import limits
-from gateway.sources.files.channels import choose_channels
-from gateway.sources.files.doubts import Doubt, find_doubt
+from gateway.sources.files.channels import asks_reversed, choose_channels, names_a_body_axis
+from gateway.sources.files.doubts import Doubt, doubt_assumed_axes, find_doubt
 from gateway.sources.files.options import ReadOptions
 from gateway.sources.files.scaling import Scale, find_scale
 from gateway.sources.files.signals import BLOCK_S, Chunk, Signals
@@ -55,9 +55,11 @@ class Recording:
         self.duration_s = None if signals.duration_s is None else signals.duration_s * self._stretch
         limits.check_duration(name, self.duration_s or 0.0)
         self._tracks = [
-            _Track(stream, indices, tuple(find_scale(signals, stream, i, options, notes) for i in indices))
+            _Track(stream, indices, _find_scales(signals, stream, indices, options, notes))
             for stream, indices in choice.indices.items()
         ]
+        axes = [signals.channels[index].name for index in choice.indices.get(Stream.SCG, ())]
+        axes_assumed = not (simulated or options.scg or all(map(names_a_body_axis, axes)))
         for track in tuple(self._tracks):
             first = next(self._read(track, 0.0, math.inf), None)
             doubt = find_doubt(first) if first else Doubt(f"The {track.stream} channel has no valid samples.")
@@ -65,13 +67,16 @@ class Recording:
             if doubt and doubt.unusable:
                 self._tracks.remove(track)
                 del rates_hz[track.stream]
+            elif first and axes_assumed and track.stream is Stream.SCG:
+                notes += doubt_assumed_axes(first)
         self.notes = tuple(notes)
         self.info = SignalInfo(
             ecg_rate_hz=rates_hz.get(Stream.ECG),
             scg_rate_hz=rates_hz.get(Stream.SCG),
             sound_rate_hz=rates_hz.get(Stream.SOUND),
-            scg_axes=len(choice.indices.get(Stream.SCG, ())) or 3,
+            scg_axes=len(axes) or 3,
             simulated=simulated,
+            scg_axes_assumed=axes_assumed,
         )
 
     def blocks(self, start_s: float = 0.0, end_s: float | None = None) -> Iterator[SampleBlock]:
@@ -96,6 +101,17 @@ class Recording:
             times_ns = times_ns - start_ns
             first, stop = np.searchsorted(times_ns, [0, length_ns])
             yield from _to_blocks(track, Chunk(times_ns[first:stop], chunk.values[:, first:stop]))
+
+
+def _find_scales(
+    signals: Signals, stream: Stream, indices: tuple[int, ...], options: ReadOptions, notes: list[str]
+) -> tuple[Scale, ...]:
+    scales = [find_scale(signals, stream, index, options, notes) for index in indices]
+    if stream is Stream.SCG:
+        for axis, asked in enumerate(options.scg or ()):
+            if asks_reversed(asked, signals.channels[indices[axis]]):
+                scales[axis] = replace(scales[axis], counts_per_unit=-scales[axis].counts_per_unit)
+    return tuple(scales)
 
 
 def _shared_rate_hz(signals: Signals, indices: tuple[int, ...]) -> float:

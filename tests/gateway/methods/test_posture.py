@@ -12,10 +12,10 @@ from tests.support.signals import outcomes, valve_patient
 SQUARE = Placement(pitch_deg=0, roll_deg=0, yaw_deg=0, coupling=1, electrode_offset_mv=0)
 
 
-def posture(signals, **info):
+def posture(signals, name="posture", **info):
     recording = without_ecg(signals).recording()
     analysis = collect_analysis(Pipeline(replace(recording.info, **info)).run(recording.blocks()))
-    return outcomes(analysis, "posture")[0]
+    return outcomes(analysis, name)[0]
 
 
 @pytest.mark.parametrize(
@@ -34,6 +34,17 @@ def test_gravity_tells_as_much_as_the_axes_allow(tilt_deg, roll_deg, words, told
     signals = held(30, replace(PATIENT, placement=SQUARE), tilt_deg=tilt_deg, roll_deg=roll_deg)
     assert posture(signals) == words
     assert posture(signals, scg_oriented=False) == (words if told_by_z else "unknown_axes")
+
+
+@pytest.mark.parametrize(
+    ("tilt_deg", "roll_deg", "trunk_deg", "told_by_z"),
+    [(0, 0, 0, True), (20, 0, 20, True), (50, 0, 50, False), (90, 0, 90, False), (0, 90, 0, False)],
+)
+def test_the_trunk_angle_is_how_far_the_head_is_raised(tilt_deg, roll_deg, trunk_deg, told_by_z):
+    signals = held(30, replace(PATIENT, placement=SQUARE), tilt_deg=tilt_deg, roll_deg=roll_deg)
+    expected = pytest.approx(trunk_deg, abs=2)
+    assert posture(signals, "trunk_angle") == expected
+    assert posture(signals, "trunk_angle", scg_oriented=False) == (expected if told_by_z else "unknown_axes")
 
 
 def test_whoever_walks_is_upright_whatever_the_axes():

@@ -87,7 +87,7 @@ def test_a_bad_stream_silences_all_that_rests_on_it(stream, fault):
     check_the_rules(reports)
     sounds = {name for name in QUANTITIES if "sound" in name}
     may_remain = {
-        "ecg_mv": {"scg_heart_rate", "respiratory_rate", "cadence", "posture", *sounds}
+        "ecg_mv": {"scg_heart_rate", "respiratory_rate", "cadence", "posture", "trunk_angle", *sounds}
         - {"heart_sound_repeatability"},
         # Noise of the SCG's own size is what an accelerometer that lies still gives.
         "scg_mg": {"heart_rate", *sounds} | ({"cadence", "vo2_activity"} if fault == "noise" else set()),

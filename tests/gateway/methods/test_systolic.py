@@ -6,7 +6,8 @@ from gateway.estimates import Estimator
 from gateway.inference import load_models
 from gateway.inference.features import FeatureOptions
 from gateway.patient import Demographics
-from tests.support.signals import marked_pep_ms, outcomes, simulate, valve_patient, valve_patient_names
+from tests.support.signals import marked_pep_ms, outcomes, simulate, valve_patient
+from tests.support.valves import marked_patients
 
 
 @pytest.fixture
@@ -17,20 +18,19 @@ def patient():
 @pytest.mark.slow
 def test_pep_agrees_with_the_marks():
     errors_ms, given = [], []
-    # This patient's AO marks fall before R.
-    for name in sorted(set(valve_patient_names()) - {"CP-39"}):
+    for name in marked_patients():
         analysis = valve_patient(name).analysis()
         errors_ms.append((analysis.summary["pep"].value or np.inf) - marked_pep_ms(name))
         given += [[w.estimates[key].value is not None for key in ("pep", "vet")] for w in analysis.windows]
     close = np.abs(errors_ms) <= 10
     print(f"{close.sum()} of {len(close)} within 10 ms; PEP and VET given in {np.mean(given, axis=0)}")
-    assert close.mean() >= 0.8
+    assert close.mean() >= 0.85
     assert np.mean(given, axis=0)[0] >= 0.85
 
 
 @pytest.mark.slow
 def test_every_patients_pep_follows_a_delay_and_ignores_an_inverted_lead():
-    for name in sorted(set(valve_patient_names()) - {"CP-39"}):
+    for name in marked_patients():
         signals = valve_patient(name)
         plain = signals.analysis()
         moved_ms = signals.analysis(scg_delay_ms=20).summary["pep"].value - plain.summary["pep"].value
