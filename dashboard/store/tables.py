@@ -141,6 +141,48 @@ streams = Table(
     Index("streams_by_patient", "patient"),
 )
 
+clinic_key = Table(
+    "clinic_key",
+    metadata,
+    Column("id", Integer, primary_key=True, autoincrement=False),  # Always 1
+    Column("secret", Text, nullable=False),
+)
+
+homes = Table(
+    "homes",
+    metadata,
+    Column("patient", Text, primary_key=True),
+    Column("report", Text),  # OrdersReport
+    Column("heard_ms", BigInteger, nullable=False),
+    Column("listening", Boolean, nullable=False),
+)
+
+orders = Table(
+    "orders",
+    metadata,
+    Column("patient", Text, primary_key=True),
+    Column("number", BigInteger, primary_key=True),
+    Column("command", Text, nullable=False),  # Command
+    Column("account", Text, nullable=False),
+    Column("made_ms", BigInteger, nullable=False),
+    Column("expires_ms", BigInteger),
+    Column("sent_ms", BigInteger),
+    Column("state", Text, nullable=False),
+    Column("detail", Text, nullable=False),
+    Index("orders_by_state", "state"),
+)
+
+strips = Table(
+    "strips",
+    metadata,
+    Column("patient", Text, primary_key=True),
+    Column("id", Text, primary_key=True),
+    Column("time_ms", BigInteger, nullable=False),
+    Column("episode", Text),
+    Column("order_number", BigInteger),
+    Column("message", Text, nullable=False),  # StripMessage
+)
+
 subscriptions = Table(
     "subscriptions",
     metadata,
