@@ -66,6 +66,9 @@ _REPORTING = msgspec.json.Decoder(_Reporting)
 def parse_all(deliveries: Iterable[Delivery]) -> Iterator[Item]:
     """Each message, and what it tells of its gateway's numbers. One that is dropped tells nothing."""
     for delivery in deliveries:
+        if not delivery.payload and delivery.topic.endswith(f"/{Topic.STATUS}"):
+            # That is how a retained status is taken off the broker, when its patient has left.
+            continue
         yield (item := parse(delivery))
         if isinstance(item, StatusUpdate):
             if holdings := _REPORTING.decode(delivery.payload).holdings:

@@ -121,6 +121,24 @@ notes = Table(
     Index("notes_by_alert", "alert"),
 )
 
+enrolments = Table(
+    "enrolments",
+    metadata,
+    Column("patient", Text, primary_key=True),
+    Column("changed_ms", BigInteger, nullable=False),
+    Column("changed_by", Text, nullable=False),
+    Column("revoked", Boolean, nullable=False),
+)
+
+broker_chores = Table(
+    "broker_chores",
+    metadata,
+    Column("login", Text, primary_key=True),  # Of a patient who has left, and may have been erased
+    Column("asked_ms", BigInteger, nullable=False),
+    Column("due_ms", BigInteger, nullable=False),
+    Column("problem", Text),
+)
+
 drops = Table(
     "drops",
     metadata,
