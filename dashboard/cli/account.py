@@ -22,11 +22,13 @@ def add(
     no_password: Annotated[
         bool, typer.Option("--no-password", help="Only `serve --sign-in-link` will open it.")
     ] = False,
+    admin: Annotated[bool, typer.Option("--admin", help="It also manages staff and patients.")] = False,
     location: Location = None,
 ) -> None:
     """Add an account. Its password is asked for, or read from standard input."""
     with open_database(location) as database:
-        accounts.add_account(database, name, None if no_password else _read_password(), patients or ())
+        secret = None if no_password else _read_password()
+        accounts.add_account(database, name, secret, patients or (), admin=admin)
 
 
 @app.command()

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 
 from dashboard.errors import DashboardError
 from dashboard.store import audit
+from dashboard.store.care import refuse_erased
 from dashboard.store.database import Database, upsert
 from dashboard.store.patients import lock_patients
 from dashboard.store.sessions import end_sessions, forget_attempts, hash_password
@@ -18,19 +19,30 @@ MIN_PASSWORD_LENGTH = 12
 _NAME = re.compile(r"[a-z0-9][a-z0-9_.@-]{0,63}")
 
 
-def add_account(database: Database, name: str, password: str | None, assigned: Collection[str] = ()) -> None:
+def add_account(
+    database: Database,
+    name: str,
+    password: str | None,
+    assigned: Collection[str] = (),
+    *,
+    admin: bool = False,
+) -> None:
     """Without a password, only a sign-in link opens the account."""
     if not _NAME.fullmatch(name):
         raise DashboardError(
             f"{name!r} cannot name an account: use up to 64 small letters, digits, '.', '-', '_' and '@'"
         )
-    row = {"name": name, "password_hash": None if password is None else _checked_hash(password)}
+    row = {
+        "name": name,
+        "password_hash": None if password is None else _checked_hash(password),
+        "admin": admin,
+    }
     with database.write() as connection:
         insert = upsert(connection, accounts).values(row).on_conflict_do_nothing()
         if not connection.execute(insert.returning(accounts.c.name)).first():
             raise DashboardError(f"the account {name} exists already. Change it with `password` or `assign`")
         _record(connection, name, "account added")
-        _assign(connection, name, assigned)
+        assign_in(connection, name, assigned)
 
 
 def set_password(database: Database, name: str, password: str) -> None:
@@ -46,8 +58,7 @@ def set_password(database: Database, name: str, password: str) -> None:
 
 def assign(database: Database, name: str, assigned: Collection[str]) -> None:
     with database.write() as connection:
-        require_account(connection, name)
-        _assign(connection, name, assigned)
+        assign_in(connection, name, assigned)
 
 
 def unassign(database: Database, name: str, unassigned: Collection[str]) -> None:
@@ -87,23 +98,23 @@ def read_unassigned(connection: sa.Connection, time_ms: int) -> list[str]:
     return sorted(connection.scalars(sa.select(patients.c.patient).where(heard, unseen)))
 
 
-def is_assigned(connection: sa.Connection, name: str, patient: str) -> bool:
-    return connection.execute(sa.select(assignments).where(_pair(name, patient))).first() is not None
-
-
 def _pair(name: str, patient: str) -> sa.ColumnElement[bool]:
     return (assignments.c.account == name) & (assignments.c.patient == patient)
 
 
-def _assign(connection: sa.Connection, name: str, assigned: Collection[str]) -> None:
+def assign_in(connection: sa.Connection, name: str, assigned: Collection[str], by: str | None = None) -> None:
+    """Within the caller's transaction. `by` is the administrator, or None at the command line."""
+    require_account(connection, name)
     try:
         new = set(map(check_pseudonym, assigned)).difference(read_assigned(connection, name))
     except ValueError as error:
         raise DashboardError(str(error)) from None
     lock_patients(connection, new, now_ms())
+    refuse_erased(connection, new)
+    connection.execute(sa.update(patients).where(patients.c.patient.in_(new)).values(expected=True))
     for patient in sorted(new):
         connection.execute(sa.insert(assignments).values(account=name, patient=patient))
-        _record(connection, name, "assigned", patient)
+        _record(connection, name, "assigned", patient, by)
 
 
 def _checked_hash(password: str) -> str:
@@ -112,5 +123,7 @@ def _checked_hash(password: str) -> str:
     return hash_password(password)
 
 
-def _record(connection: sa.Connection, name: str, action: str, patient: str = "") -> None:
-    audit.record(connection, audit.Entry(now_ms(), name, action, patient, "by the operator"))
+def _record(
+    connection: sa.Connection, name: str, action: str, patient: str = "", by: str | None = None
+) -> None:
+    audit.record(connection, audit.Entry(now_ms(), name, action, patient, f"by {by or 'the operator'}"))

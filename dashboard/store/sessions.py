@@ -36,6 +36,8 @@ class Session:
 
     account: str
     form_token: str
+    admin: bool = False
+    must_change: bool = False
 
 
 def hash_password(password: str) -> str:
@@ -78,9 +80,13 @@ def start_session(connection: sa.Connection, name: str, how: str, now_ms: int) -
 
 
 def find_session(connection: sa.Connection, token: str, now_ms: int) -> Session | None:
-    query = sa.select(sessions).where(sessions.c.token_hash == _digest(token), sessions.c.expires_ms > now_ms)
+    query = (
+        sa.select(*sessions.c["account", "form_token"], *accounts.c["admin", "must_change"])
+        .join_from(sessions, accounts)
+        .where(sessions.c.token_hash == _digest(token), sessions.c.expires_ms > now_ms)
+    )
     row = connection.execute(query).first()
-    return Session(row.account, row.form_token) if row else None
+    return Session(*row) if row else None
 
 
 def end_session(connection: sa.Connection, token: str) -> None:

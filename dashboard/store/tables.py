@@ -11,6 +11,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    false,
     text,
 )
 
@@ -32,6 +33,48 @@ patients = Table(
     Column("cards", Text),  # list of CardSummary
     Column("replacements", Text),  # list of Replacement
     Column("coverage", Text),  # Coverage
+    # Someone at the clinic added or assigned them. The others are known only from a gateway's topic.
+    Column("expected", Boolean, nullable=False, server_default=false()),
+    Column("state", Text, nullable=False, server_default="active"),
+    Column("state_ms", BigInteger),
+    Column("state_reason", Text),
+    Column("expired_ms", BigInteger),  # Windows up to this time were let go
+)
+
+contacts = Table(
+    "contacts",
+    metadata,
+    Column("patient", Text, primary_key=True),
+    Column("name", Text, nullable=False),
+    Column("telephone", Text, nullable=False),
+)
+
+chart_notes = Table(
+    "chart_notes",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    Column("patient", Text, nullable=False),
+    Column("date", Date, nullable=False),
+    Column("text", Text, nullable=False),
+    Column("time_ms", BigInteger, nullable=False),
+    Column("account", Text, nullable=False),
+    Column("withdrawn_by", Text),
+    Index("chart_notes_by_date", "patient", "date"),
+)
+
+erasures = Table(
+    "erasures",
+    metadata,
+    Column("patient", Text, primary_key=True),
+    Column("time_ms", BigInteger, nullable=False),
+    Column("purged", Boolean, nullable=False),  # The database's files hold no old copy of their rows
+)
+
+clinic_settings = Table(
+    "clinic_settings",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", Text, nullable=False),
 )
 
 windows = Table(
@@ -216,6 +259,8 @@ accounts = Table(
     metadata,
     Column("name", Text, primary_key=True),
     Column("password_hash", Text),
+    Column("admin", Boolean, nullable=False, server_default=false()),
+    Column("must_change", Boolean, nullable=False, server_default=false()),  # Someone else knows the password
 )
 
 assignments = Table(
@@ -223,6 +268,7 @@ assignments = Table(
     metadata,
     Column("account", Text, ForeignKey("accounts.name", ondelete="CASCADE"), primary_key=True),
     Column("patient", Text, ForeignKey("patients.patient"), primary_key=True),
+    Index("assignments_by_patient", "patient"),
 )
 
 sessions = Table(
@@ -252,4 +298,5 @@ audit = Table(
     Column("patient", Text, nullable=False),
     Column("detail", Text, nullable=False),
     Index("audit_by_account", "account", "time_ms"),
+    Index("audit_by_patient", "patient", "id"),
 )

@@ -11,14 +11,17 @@ from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import Route
 
+from dashboard.errors import DashboardError
 from dashboard.store import audit
-from dashboard.store.accounts import is_assigned
+from dashboard.store.access import may_see
+from dashboard.store.care import State, read_state
 from dashboard.store.sessions import Session, find_session
 from dashboard.web.rendering import render
 from dashboard.web.site import Site
 from gateway.messages.topics import check_pseudonym
 
 COOKIE = "precordia_session"
+ADMIN_PATH = "/admin"
 # The longest note, with every letter taking twelve bytes once encoded, fits.
 _MAX_FORM_BYTES = 32 * 1024
 # The same words whether or not the patient exists.
@@ -58,7 +61,18 @@ def public(path: str, handler: Callable[[Site, Request, Form], Response], method
 
 
 def private(path: str, handler: Callable[[Visit], Response], method: str = "GET") -> Route:
-    """If the path has a `{patient}`, that patient must be assigned to the account."""
+    """If the path has a `{patient}`, the account must be one that sees them."""
+    return _guarded(path, handler, method, for_admin=False)
+
+
+def admin(path: str, handler: Callable[[Visit], Response], method: str = "GET") -> Route:
+    """For administrators alone. A `{patient}` in the path is any of the clinic's."""
+    return _guarded(path, handler, method, for_admin=True)
+
+
+def _guarded(path: str, handler: Callable[[Visit], Response], method: str, *, for_admin: bool) -> Route:
+    if for_admin != (f"{path}/".startswith(f"{ADMIN_PATH}/")):
+        raise ValueError(f"{path}: administrators' routes, and no others, are under {ADMIN_PATH}")
 
     def guarded(site: Site, request: Request, form: Form) -> Response:
         now_ms = site.clock()
@@ -69,9 +83,15 @@ def private(path: str, handler: Callable[[Visit], Response], method: str = "GET"
         if method == "POST" and not same_secret(form.get("form_token", ""), session.form_token):
             raise HTTPException(403, "This form is out of date. Go back, reload the page and try again.")
         visit = Visit(site, request, form, session, now_ms)
+        if for_admin and not session.admin:
+            audit.record_view(site.database, audit.Entry(now_ms, session.account, "refused", detail=path))
+            raise HTTPException(403, "This page is for administrators.")
         if "patient" in request.path_params:
-            _check_patient(visit)
-        return handler(visit)
+            _check_patient(visit, for_admin)
+        try:
+            return handler(visit)
+        except DashboardError as error:
+            raise HTTPException(400, f"Nothing was changed: {error}.") from None
 
     return public(path, guarded, method)
 
@@ -80,13 +100,16 @@ def same_secret(given: str, expected: str) -> bool:
     return secrets.compare_digest(given.encode(), expected.encode())
 
 
-def _check_patient(visit: Visit) -> None:
+def _check_patient(visit: Visit, for_admin: bool) -> None:
     try:
         check_pseudonym(visit.patient)
     except ValueError:
         raise HTTPException(404, _NO_PATIENT) from None
     with visit.site.database.read() as connection:
-        allowed = is_assigned(connection, visit.session.account, visit.patient)
+        if for_admin:
+            allowed = read_state(connection, visit.patient) not in (None, State.ERASED)
+        else:
+            allowed = may_see(connection, visit.session.account, visit.patient)
     if not allowed:
         audit.record_view(visit.site.database, visit.entry("refused"))
         raise HTTPException(404, _NO_PATIENT)
