@@ -11,6 +11,7 @@ from dashboard.store.coverage import read_covered
 from dashboard.store.days import Day, read_days
 from dashboard.store.patients import read_cards, read_patients
 from dashboard.store.rollups import MAX_KINDS, Stretch
+from dashboard.store.streams import read_gaps
 from dashboard.store.windows import EXERCISE_RESULTS, read_exercise_tests
 from dashboard.times import DAY_MS, HOUR_MS, local_date
 from dashboard.web.current import AT_A_GLANCE, Current
@@ -62,6 +63,7 @@ def show_patient(visit: Visit) -> Response:
         past = read_alerts(connection, patient, settled=True, limit=MAX_ALERTS)
         notes = read_notes(connection, [ranked.alert for ranked in case.alerts[:MAX_ALERTS]] + past)
         tests = read_exercise_tests(connection, patient, _EXERCISE_TESTS)
+        gaps = read_gaps(connection, patient)
     default = _FIRST_DAILY if covered.read_date or covered.closed_date else "week"
     period = requested_period(visit, DAILY_SCALES | SCALES, default)
     audit.record_view(database, visit.entry("viewed"))
@@ -86,6 +88,7 @@ def show_patient(visit: Visit) -> Response:
         tests=tests,
         exercise_results=EXERCISE_RESULTS,
         cards=cards,
+        gaps=gaps,
         **(_of_days(current, period, days) if on_days else _of_windows(visit, current, period, case)),
     )
 

@@ -83,6 +83,22 @@ class Mosquitto:
             self._process.wait(60)
             self._process = None
 
+    def kill(self):
+        """As a crash does: whatever it has not saved is lost."""
+        self._process.kill()
+        self._process.wait(60)
+        self._process = None
+
+    def lose_store(self):
+        """While it is stopped."""
+        (self._folder / "mosquitto.db").unlink(missing_ok=True)
+
+    def restart_with(self, acl):
+        """In place of the access list that it was made with."""
+        self.stop()
+        self._write("acl", [acl])
+        self.start()
+
     def subscribe(self, topic="precordia/#", **options):
         name = f"subscriber-{len(self._subscribers)}"
         self._subscribers.append(Subscriber(self.port, topic, name, **options))
@@ -124,6 +140,10 @@ class Subscriber:
     def payloads(self, kind, patient="p1"):
         """What has arrived so far on one of a patient's topics, parsed."""
         return [payload for topic, payload in self._received[:] if topic == f"precordia/{patient}/{kind}"]
+
+    def in_order(self):
+        """The payloads that have an id, of all topics."""
+        return [payload for _, payload in self._received[:] if "id" in payload]
 
     def status(self, patient="p1"):
         """The latest status, or an empty one."""

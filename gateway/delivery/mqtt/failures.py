@@ -7,6 +7,9 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from gateway.errors import PrecordiaError
 
+# Some brokers deny a topic or a subscription by hanging up. This many in a row are no accident.
+HANG_UPS = 3
+
 
 class BrokerError(PrecordiaError):
     """The broker is absent, or the link to it failed. Waiting may be enough."""

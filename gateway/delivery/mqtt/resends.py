@@ -1,7 +1,9 @@
 """Which of the kept messages are to go again."""
 
 import time
+from collections import Counter
 
+from gateway.delivery.mqtt.failures import HANG_UPS
 from gateway.delivery.outbox.entry import Entry
 from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.numbers import Numbers
@@ -27,6 +29,7 @@ class Resends:
         # The topics that nobody heard the last time, and when some were last refused.
         self._deaf: set[str] = set()
         self._refused_s: dict[str, float] = {}
+        self._hang_ups: Counter[str] = Counter()
 
     @property
     def is_idle(self) -> bool:
@@ -60,6 +63,7 @@ class Resends:
         return {}
 
     def on_heard(self, topic: str, resent: Numbers) -> None:
+        del self._hang_ups[topic]
         if resent:
             self._wanted[topic] -= resent
             self.tried |= resent
@@ -76,6 +80,13 @@ class Resends:
             self._refused_s[topic] = time.monotonic()
         if topic in self._wanted:
             self._wanted[topic] = _NONE
+
+    def on_hang_up(self, topic: str) -> bool:
+        """The link has ended with a message on this topic unanswered. Return whether that is a refusal."""
+        self._hang_ups[topic] += 1
+        if is_refusal := self._hang_ups[topic] >= HANG_UPS:
+            self.on_unheard(topic, refused=True)
+        return is_refusal
 
     def _want_the_unheard(self) -> None:
         # A broker may hang up after each refusal, and the new link must not provoke the next at once.

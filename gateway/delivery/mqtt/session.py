@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from gateway.delivery.mqtt.failures import BrokerError
-from gateway.delivery.mqtt.link import Link
+from gateway.delivery.mqtt.link import Answer, Link
 from gateway.delivery.mqtt.resends import TOPICS, Resends
 from gateway.delivery.outbox.entry import Entry
 from gateway.delivery.outbox.outbox import Outbox
@@ -32,6 +32,10 @@ class _Flight:
     topic: str
     id: str | None = None
     number: int | None = None
+
+    @property
+    def is_essential(self) -> bool:
+        return self.topic.rpartition("/")[2] in _ESSENTIAL
 
 
 class Session:
@@ -73,7 +77,7 @@ class Session:
         """Count what has left the backlog. Raises BrokerError if the link is dead or silent."""
         acknowledged, unheard = [], []
         heard: dict[str, list[int]] = defaultdict(list)
-        for answer in self._link.collect():
+        for answer in self._answers():
             flight = self._in_flight.pop(answer.packet_id)
             topic, self._waiting_since_s = flight.topic, time.monotonic()
             if answer.heard:
@@ -82,7 +86,7 @@ class Session:
                 self._resends.on_unheard(topic, refused=bool(answer.refusal))
             if not answer.refusal:
                 self._refusals.pop(topic, None)
-            elif topic.rpartition("/")[2] in _ESSENTIAL and not flight.number:
+            elif flight.is_essential and not flight.number:
                 self._refusals[topic] = Refusal(answer.refusal, time.monotonic())
                 continue
             if flight.id:
@@ -120,6 +124,17 @@ class Session:
 
     def send_retained(self, topic: str, payload: bytes) -> None:
         self._send(_Flight(topic), payload, retain=True)
+
+    def _answers(self) -> list[Answer]:
+        try:
+            return self._link.collect()
+        except BrokerError:
+            # Some brokers deny a topic by hanging up. At the head of the backlog it would stop all the rest.
+            suspects = [flight for flight in self._in_flight.values() if not flight.is_essential]
+            denied = {topic for topic in {each.topic for each in suspects} if self._resends.on_hang_up(topic)}
+            ids = [flight.id for flight in suspects if flight.id and flight.topic in denied]
+            self._outbox.acknowledge(ids, unheard=ids)
+            raise
 
     def _send(self, flight: _Flight, payload: bytes, *, retain: bool = False) -> None:
         if self.is_idle:

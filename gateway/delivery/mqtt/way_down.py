@@ -4,13 +4,12 @@ import logging
 import time
 from collections.abc import Callable
 
+from gateway.delivery.mqtt.failures import HANG_UPS
 from gateway.delivery.mqtt.link import Link
 from gateway.messages.down import Down, all_down
 
 log = logging.getLogger(__name__)
 
-# Some brokers answer a subscription that they deny by hanging up. This many in a row are no accident.
-_HANG_UPS = 3
 _ASK_AGAIN_S = 3600
 
 
@@ -34,7 +33,7 @@ class WayDown:
 
     def open(self, link: Link) -> None:
         self._complained.clear()
-        if self._unanswered < _HANG_UPS:
+        if self._unanswered < HANG_UPS:
             self._subscribe(link)
 
     def collect(self, link: Link) -> None:

@@ -1,37 +1,26 @@
 import asyncio
-from contextlib import closing, contextmanager
+from contextlib import closing
 
 import pytest
 import sqlalchemy as sa
 
 from dashboard.intake import subscriber as module
-from dashboard.intake.broker import BrokerOptions, resolve
-from dashboard.intake.subscriber import Subscriber
 from dashboard.store import tables
 from dashboard.store.database import Database
-from dashboard.times import DAY_MS, HOUR_MS, now_ms
+from dashboard.times import DAY_MS, now_ms
 from gateway.cli.demo.broker import embedded_broker
 from tests.support.certificates import Authority
 from tests.support.clinic import alert, count, dropped, publish, status, store, window, words
 from tests.support.gateways import running
 from tests.support.mosquitto import HOST, Mosquitto, wait_until
 from tests.support.needs import dataset
+from tests.support.receipts import subscribed
 from tests.support.signals import valve_patient_names
 
 
 @pytest.fixture(autouse=True)
 def quick_retries(monkeypatch):
     monkeypatch.setattr(module, "_RETRY_S", 0.05)
-
-
-@contextmanager
-def subscribed(database, url, catch_up_s=3600, **options):
-    subscriber = Subscriber(resolve(BrokerOptions(url, **options)), database, HOUR_MS, catch_up_s)
-    subscriber.start(60)
-    try:
-        yield subscriber
-    finally:
-        subscriber.stop()
 
 
 def windows(how_many):

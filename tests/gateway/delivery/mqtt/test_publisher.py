@@ -244,7 +244,7 @@ async def test_thirty_days_drain_in_order_while_new_estimates_arrive(tmp_path, b
         store.append(
             [Entry(str(n), topic, msgspec.json.encode(window(n, epoch)), 0, None) for n in range(month)]
         )
-    subscriber = broker.subscribe()
+    subscriber, backlog_bytes = broker.subscribe(), (tmp_path / "outbox" / "outbox.sqlite3").stat().st_size
     with closing(Outbox(tmp_path)) as outbox:
         async with asyncio.timeout(500), publishing(plain(broker.port), outbox, timing=Timing()) as publisher:
             while outbox.backlog > 100:
@@ -255,4 +255,5 @@ async def test_thirty_days_drain_in_order_while_new_estimates_arrive(tmp_path, b
         assert outbox.dropped == 0
     assert total > month + 10
     assert numbers(subscriber.wait_for_the_end()) == list(range(total))
-    assert (tmp_path / "outbox" / "outbox.sqlite3").stat().st_size < 1_000_000
+    # With no receipts it is all kept, in less than half of the room that it took as a backlog.
+    assert (tmp_path / "outbox" / "outbox.sqlite3").stat().st_size < backlog_bytes / 2
