@@ -20,6 +20,7 @@ class WayDown:
         self._patient = patient
         self._listeners: dict[Down, tuple[int, Callable[[bytes], None]]] = {}
         self._unanswered = 0
+        self._went_without = False
         self._asked_s = 0.0
         self._complained: set[Down] = set()
 
@@ -33,6 +34,9 @@ class WayDown:
 
     def open(self, link: Link) -> None:
         self._complained.clear()
+        if self._went_without:  # That link ended too, so the subscription may not have been the cause.
+            self._unanswered = 0
+        self._went_without = True
         if self._unanswered < HANG_UPS:
             self._subscribe(link)
 
@@ -54,6 +58,7 @@ class WayDown:
 
     def _subscribe(self, link: Link) -> None:
         self._unanswered += 1
+        self._went_without = False
         self._asked_s = time.monotonic()
         link.subscribe(all_down(self._patient))
 

@@ -201,7 +201,15 @@ async def test_a_broker_that_hangs_up_on_the_subscription_is_used_without_it(bro
 
     monkeypatch.setattr(Client, "subscribe", ill_formed)
     put_as(outbox, Topic.ESTIMATES, range(5))
-    async with publishing(plain(broker.port), outbox) as publisher:
+    async with publishing(plain(broker.port), outbox, timing=TALKATIVE) as publisher:
         await publisher.drained()
         await eventually(lambda: len(subscriber.in_order()) == 5)
-    assert len(attempts) == 3
+        assert len(attempts) == 3
+        # The hang-ups may have had another cause, so the next link asks again.
+        monkeypatch.undo()
+        broker.stop()
+        broker.start()
+        subscriber = broker.subscribe()
+        await statuses_pass(subscriber)
+        await answer(broker, receipt(await question(subscriber, 5), [[1, 5]]))
+        await eventually(lambda: not kept(outbox))
