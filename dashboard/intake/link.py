@@ -27,6 +27,8 @@ _NEVER_EXPIRES = 0xFFFF_FFFF
 _UNSUPPORTED_PROTOCOL = 0x84
 # Of what we publish. It is paho's own limit, which a broker may lower.
 _MAX_IN_FLIGHT = 20
+# An access list from the first release allows these alone.
+_ESSENTIAL = {Topic.ESTIMATES, Topic.STATUS, Topic.ALERTS}
 
 
 class LinkError(Exception):
@@ -50,12 +52,13 @@ class Link:
     Attributes:
         resumed: Whether the broker still had our session.
         expiry_s: How long it keeps a session, if not for ever.
-        lacks_days: Whether it refused that subscription, as an access list from before there were days may.
+        denied: The topics that it does not let us read, as an access list from before them may not.
         may_publish: Whether it took the last message that it answered. None before the first.
     """
 
     def __init__(self, broker: Broker, *, mqtt5: bool) -> None:
-        self.resumed = self.lacks_days = False
+        self.resumed = False
+        self.denied: list[str] = []
         self.expiry_s: int | None = None
         self.may_publish: bool | None = None
         self._unsent: deque[tuple[str, bytes]] = deque()
@@ -161,9 +164,8 @@ class Link:
     ) -> None:
         self._subscribed = True
         answers = zip(self._broker.filters, granted, strict=True)
-        refused = {name.rpartition("/")[2] for name, reason in answers if reason.value != 1}
-        self.lacks_days = Topic.DAYS in refused
-        if refused - {Topic.DAYS}:
+        self.denied = [name.partition("+/")[2] for name, reason in answers if reason.value != 1]
+        if _ESSENTIAL.intersection(self.denied):
             self._refusal = LinkError("it does not grant our subscription at QoS 1. Check its access list")
 
     def _on_publish(self, _client: object, _data: object, _id: int, reason: ReasonCode, _: object) -> None:

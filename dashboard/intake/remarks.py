@@ -50,8 +50,8 @@ class Remarks:
                 "The broker does not let this dashboard send receipts, so gateways cannot be asked for what "
                 "is missing. Allow its account to write precordia/+/down/#."
             )
-        if self._link.lacks_days:
-            yield "The broker does not let this dashboard read daily readings. Allow it precordia/+/days."
+        for topic in self._link.denied:
+            yield f"The broker does not let this dashboard read precordia/+/{topic}. Allow its account that."
         if self._link.expiry_s is not None:
             yield (
                 f"The broker keeps messages for only {describe_duration(1000 * self._link.expiry_s)} while "

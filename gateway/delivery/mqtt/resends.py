@@ -9,8 +9,9 @@ from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.numbers import Numbers
 from gateway.messages.topics import Topic
 
-# The most urgent first.
-TOPICS = (Topic.ALERTS, Topic.DAYS, Topic.ESTIMATES)
+# All that go through the outbox, the most urgent first.
+_RARE = (topic for topic in Topic if topic not in (Topic.ALERTS, Topic.ESTIMATES, Topic.STATUS))
+TOPICS = (Topic.ALERTS, *_RARE, Topic.ESTIMATES)
 _NONE = Numbers()
 
 

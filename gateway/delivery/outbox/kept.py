@@ -129,6 +129,10 @@ class Kept:
     def remove_oldest(self, count: int) -> None:
         self._remove(self._db.execute(f"{_BRIEF} ORDER BY position LIMIT ?", (count,)).fetchall())
 
+    def remove_on(self, pattern: str) -> None:
+        """All whose topic fits this pattern of SQLite's GLOB."""
+        self._remove(self._db.execute(f"{_BRIEF} WHERE topic GLOB ?", (pattern,)).fetchall())
+
     def salvage(self, damaged: sqlite3.Connection, span: int) -> int:
         """Take in what is sound, and return its highest position."""
         highest, gone = 0, {}

@@ -5,6 +5,7 @@ import logging
 import os
 from collections.abc import Callable, Collection, Iterator
 from contextlib import closing, contextmanager
+from fnmatch import fnmatchcase
 from itertools import islice
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from gateway.delivery.outbox.store import Store, remove_database
 from gateway.errors import InputError
 from gateway.messages.numbers import Numbers
 from gateway.messages.payloads import Envelope, Origin, Problem
+from gateway.messages.topics import Topic
 
 log = logging.getLogger(__name__)
 
@@ -68,6 +70,7 @@ class Outbox:
         # What the file does not know yet.
         self._unsaved: dict[str, Entry] = {}
         self._unmoved: dict[str, bool] = {}
+        self._undiscarded: set[str] = set()
         self._uncounted_drops = 0
         self._unapplied_epoch: Epoch | None = None
         # Every row up to this position is in `_unmoved`, and need not be read again.
@@ -158,7 +161,7 @@ class Outbox:
 
     def read_kept(self, numbers: Numbers) -> list[Entry]:
         with self._surviving():
-            return self._store.kept.read(numbers) if self._store else []
+            return list(filter(self._may_go, self._store.kept.read(numbers))) if self._store else []
         return []
 
     def mark_heard(self, numbers: Numbers) -> None:
@@ -175,17 +178,27 @@ class Outbox:
                 if old.count >= self._step:
                     self._store.kept.remove(old)
 
+    def discard(self, topic: Topic) -> None:
+        """Delete every patient's messages on a topic, sent or not, so that none goes out again."""
+        pattern = f"precordia/*/{topic}"
+        self._unsaved = {key: e for key, e in self._unsaved.items() if not fnmatchcase(e.topic, pattern)}
+        self._undiscarded.add(pattern)
+        self._save()
+
     def correct_times(self, epoch: Epoch) -> None:
         """Restamp the messages of this boot that were made before the clock was synchronised."""
         self._unsaved = {key: entry.restamped(epoch) for key, entry in self._unsaved.items()}
         self._unapplied_epoch = epoch
         self._save()
 
+    def _may_go(self, entry: Entry) -> bool:
+        return not any(fnmatchcase(entry.topic, pattern) for pattern in self._undiscarded)
+
     def _stored(self, batch: int, except_topics: Collection[str]) -> Iterator[Entry]:
         after, all_acknowledged = self._acknowledged_to, not except_topics
         while self._store and (rows := self._store.read(after, batch, except_topics)):
             for after, entry in rows:
-                if entry.id not in self._unmoved:
+                if entry.id not in self._unmoved and self._may_go(entry):
                     all_acknowledged = False
                     yield entry
                 elif all_acknowledged:
@@ -205,6 +218,9 @@ class Outbox:
             store.move_to_kept(self._unmoved)
             self._unmoved.clear()
             self._acknowledged_to = 0
+        for pattern in self._undiscarded:
+            store.discard(pattern)
+        self._undiscarded.clear()
         if self._unsaved or self._uncounted_drops:
             store.append(self._unsaved.values(), dropped=self._uncounted_drops)
             self._unsaved.clear()

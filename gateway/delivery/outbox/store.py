@@ -79,6 +79,7 @@ class Store:
         if version < 1:
             raise DamageError("the file has been emptied")
         self._db.execute("PRAGMA journal_mode = WAL")
+        self._db.execute("PRAGMA secure_delete = FAST")  # It costs no write of its own.
         with transaction(self._db, durable=False):
             for statement in (streams.TABLE, *kept.TABLES):
                 self._db.execute(statement)
@@ -120,6 +121,18 @@ class Store:
             self._db.execute("UPDATE totals SET dropped = dropped + ?", (len(rows),))
         self.count -= len(rows)
         self.dropped += len(rows)
+
+    def discard(self, pattern: str) -> None:
+        """Wipe every message whose topic fits this pattern of SQLite's GLOB, whether it was sent or not."""
+        query = "SELECT position, topic FROM messages WHERE topic GLOB ?"
+        unsent, held = self._db.execute(query, (pattern,)).fetchall(), self.kept.count
+        if unsent:
+            with self.kept.giving_up(unsent):
+                self._db.execute("DELETE FROM messages WHERE topic GLOB ?", (pattern,))
+            self.count -= len(unsent)
+        self.kept.remove_on(pattern)
+        if unsent or self.kept.count < held:
+            self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def read(self, after: int, limit: int, except_topics: Collection[str] = ()) -> list[tuple[int, Entry]]:
         """The oldest entries past a position, each with its own."""

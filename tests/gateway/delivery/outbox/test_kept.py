@@ -8,7 +8,9 @@ import pytest
 from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.numbers import Numbers
 from gateway.messages.receipts import MAX_STREAMS
+from gateway.messages.topics import Topic
 from tests.support.messages import numbers, put, queued
+from tests.support.receipts import put_as
 from tests.support.release import release
 
 __all__ = ["release"]
@@ -83,6 +85,28 @@ def test_on_a_full_disk_the_kept_make_room_for_the_new(opened):
         assert 0 < len(kept(outbox)) < 200
     with opened() as outbox:
         assert numbers(queued(outbox)) == list(range(200, 220))
+
+
+@pytest.mark.parametrize("disk_fails", [False, True])
+def test_a_discarded_topic_is_neither_sent_nor_left_in_the_file(opened, tmp_path, disk_fails):
+    with opened(replay=True) as outbox:
+        put_as(outbox, Topic.ALERTS, [1], "p2")
+        outbox.acknowledge(["1"])
+    with opened() as outbox:
+        send(outbox, [2])
+        put_as(outbox, Topic.ALERTS, [3, 4])
+        outbox.acknowledge(["3"])
+        put(outbox, [5])
+        outbox._store._db.execute(f"PRAGMA query_only = {disk_fails}")
+        put_as(outbox, Topic.ALERTS, [6])
+        outbox.discard(Topic.ALERTS)
+        assert (kept(outbox), numbers(queued(outbox))) == ([2], [5])
+        outbox._store._db.execute("PRAGMA query_only = false")
+        put(outbox, [7])
+        assert (outbox.backlog, outbox.dropped, gone(outbox)[:2]) == (2, 0, [3, 4])
+        assert not any(b"lead_off" in file.read_bytes() for file in (tmp_path / "outbox").iterdir())
+    with opened(replay=True) as outbox:
+        assert kept(outbox, "p2") == []
 
 
 def test_a_card_put_back_from_an_image_repeats_no_serial(tmp_path):
