@@ -66,20 +66,19 @@ def _doubt_scg(block: SampleBlock) -> Doubt | None:
 def doubt_assumed_axes(block: SampleBlock) -> list[str]:
     """What gravity leaves open about axes that are known by their letters alone."""
     means_mg = block.counts.mean(axis=1) / SCG_COUNTS_PER_MG
-    if len(means_mg) < 3 or not _GRAVITY_MG[0] < np.linalg.norm(means_mg) < _GRAVITY_MG[1]:
-        return []
-    x_mg, y_mg, z_mg = np.abs(means_mg)
+    sizes_mg, three = np.abs(means_mg), len(means_mg) == 3
+    has_gravity = _GRAVITY_MG[0] < np.linalg.norm(means_mg) < _GRAVITY_MG[1]
     notes = []
-    if x_mg > max(y_mg, z_mg):
+    if three and has_gravity and sizes_mg.argmax() == 0:
         notes.append(
             "Gravity lies along the SCG's first axis, so either the patient lay on a side or that axis runs "
             "from head to foot. What rests on it is withheld until --scg names the lateral, head-to-foot and "
             "dorso-ventral channels."
         )
-    if z_mg <= -_FACING_DOWN_MG:
+    if sizes_mg[-1] <= -_FACING_DOWN_MG:
         notes.append(
-            "Gravity does not show whether the SCG's z axis points out of the chest, as is assumed. "
-            "If it is reversed, PEP and what rests on it are wrong; --scg X,Y,-Z reverses it."
+            "Gravity does not show whether the SCG's z axis points out of the chest, as is assumed. If it is "
+            f"reversed, PEP and what rests on it are wrong; --scg {'X,Y,-Z' if three else '-Z'} reverses it."
         )
     return notes
 

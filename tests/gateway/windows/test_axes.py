@@ -88,3 +88,15 @@ def test_the_doubt_about_z_outlasts_sitting_up_unless_the_axes_are_declared():
 
     assert withheld() == [True, False, False]
     assert withheld(scg_oriented=False) == withheld(scg_axes_assumed=True) == [True, True, False]
+
+
+@pytest.mark.parametrize(("axes", "flag"), [(("x", "y", "z"), "--scg X,Y,-Z"), (("z",), "--scg -Z")])
+def test_without_gravity_a_note_says_that_z_may_be_reversed(tmp_path, axes, flag):
+    signals = valve_patient("CP-58").between(60, 90)
+    filtered_mg = (signals.scg_mg - signals.scg_mg.mean(axis=1, keepdims=True))[-len(axes) :]
+    path = written(tmp_path, signals.but(scg_mg=-filtered_mg), axes)
+    (note,) = open_recording(path).notes
+    assert flag in note
+    names = (*(f"acc_{axis}_mg" for axis in axes[:-1]), "-acc_z_mg")
+    righted = open_recording(path, ReadOptions(scg=names))
+    assert (righted.notes, api.analyze(righted).summary["pep"]) == ((), signals.analysis().summary["pep"])
