@@ -53,7 +53,9 @@ def add_small_beats(trace: Trace, r_ms: Ints) -> Ints:
         (np.maximum(starts_ms, next_ms - _LONGEST_COUPLING_MS), stops_ms),
         (starts_ms, np.minimum(stops_ms, previous_ms + _LONGEST_COUPLING_MS)),
     ):
-        tips_ms = firsts_ms + [sizes[a:b].argmax() for a, b in zip(firsts_ms, lasts_ms, strict=True)]
+        tips_ms = np.array(
+            [a + sizes[a:b].argmax() for a, b in zip(firsts_ms, lasts_ms, strict=True)], dtype=np.int64
+        )
         # The tail of a T wave is no tip of its own.
         nearby = cut_beats(sizes, tips_ms, -_CLEAR_MS, _CLEAR_MS, STEP_MS).max(axis=1)
         tall = (sizes[tips_ms] > least) & (sizes[tips_ms] >= nearby)
@@ -105,7 +107,7 @@ def _has_twin(band: Ints, shape: Ints, r_ms: Ints) -> bool:
     lead_ins = cut_beats(band, r_ms, -_BEFORE_MS - reach_ms, reach_ms - _SHORTEST_PR_MS, STEP_MS)
     runs = spans(lead_ins, len(core))
     twins = resemble(runs @ core, (runs**2).sum(axis=2), core @ core, _ALIKE_PCT).any(axis=1)
-    return bool(2 * twins.sum() >= len(twins))
+    return bool(2 * twins.sum() >= len(r_ms))
 
 
 def _find_alike(band: Ints, shape: Ints, start_ms: int, stop_ms: int) -> list[int]:
