@@ -9,7 +9,7 @@ from dashboard.cli.location import Location, open_database
 from dashboard.store import accounts
 from dashboard.times import now_ms
 
-app = typer.Typer(help="Manage clinicians' accounts and their patients.", no_args_is_help=True)
+app = typer.Typer(help="Manage the staff's accounts and their patients.", no_args_is_help=True)
 
 Name = Annotated[str, typer.Argument(help="The account's name.")]
 _PATIENTS = typer.Argument(metavar="PATIENT...", help="Patients' ids, as in their gateways' topics.")
@@ -48,6 +48,26 @@ def assign(
     """Let an account see these patients."""
     with open_database(location) as database:
         (accounts.unassign if remove else accounts.assign)(database, name, patients)
+
+
+@app.command()
+def admin(
+    name: Name,
+    remove: Annotated[bool, typer.Option("--remove", help="Make it a clinician's again.")] = False,
+    location: Location = None,
+) -> None:
+    """Make an account an administrator, who manages staff and patients in the browser."""
+    with open_database(location) as database:
+        accounts.set_admin(database, name, admin=not remove)
+
+
+@app.command()
+def admins(location: Location = None) -> None:
+    """Print the administrators' names, one a line."""
+    with open_database(location) as database, database.read() as connection:
+        for member in accounts.read_members(connection).values():
+            if member.admin:
+                typer.echo(member.name)
 
 
 @app.command()

@@ -11,7 +11,7 @@ import typer
 from dashboard.cli.location import Location, open_database
 from dashboard.errors import DashboardError
 from dashboard.loopback import is_loopback
-from dashboard.store.accounts import read_accounts, require_account
+from dashboard.store.accounts import read_members, require_account
 from dashboard.store.database import Database
 from dashboard.times import MINUTE_MS
 
@@ -60,6 +60,7 @@ def serve(
 
     from dashboard.intake.broker import BrokerOptions, resolve
     from dashboard.intake.subscriber import Subscriber
+    from dashboard.upkeep import keeping_up
     from dashboard.web.app import create_app
     from dashboard.web.site import SignInLink, Site
 
@@ -104,7 +105,8 @@ def serve(
         try:
             name = f"[{host}]" if ":" in host else host
             print(f"http://{name}:{listener.getsockname()[1]}{link.path if link else '/'}", flush=True)
-            server.run([listener])
+            with keeping_up(database):
+                server.run([listener])
         finally:
             subscriber.stop()
 
@@ -128,5 +130,7 @@ def _check_accounts(database: Database, linked: str | None) -> None:
     with database.read() as connection:
         if linked:
             require_account(connection, linked)
-        elif not read_accounts(connection):
-            _log.warning("Nobody can sign in yet. Run: precordia-dashboard account add NAME PATIENT...")
+        elif not (members := read_members(connection)):
+            _log.warning("Nobody can sign in yet. Run: precordia-dashboard account add NAME --admin")
+        elif not any(member.admin for member in members.values()):
+            _log.warning("There is no administrator. Run: precordia-dashboard account admin NAME")

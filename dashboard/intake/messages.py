@@ -67,6 +67,8 @@ def parse_all(deliveries: Iterable[Delivery]) -> Iterator[Item]:
     """Each message, and what it tells of its gateway's numbers. One that is dropped tells nothing."""
     for delivery in deliveries:
         if not delivery.payload and delivery.topic.endswith(f"/{Topic.STATUS}"):
+            continue  # This is how a retained status is taken off the broker.
+        if not delivery.payload and delivery.topic.endswith(f"/{Topic.STATUS}"):
             # That is how a retained status is taken off the broker, when its patient has left.
             continue
         yield (item := parse(delivery))

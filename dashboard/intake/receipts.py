@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import msgspec
 
+from dashboard.store.care import read_departed
 from dashboard.store.database import Database
 from dashboard.store.streams import Report, read_stored
 from gateway.messages.down import Down
@@ -46,6 +47,10 @@ class Answerer:
         if not due:
             return []
         with self._database.read() as connection:
+            # What they send is not stored, so a receipt would only ask for it again and again.
+            for patient in read_departed(connection, [report.patient for report in due]):
+                del self._waiting[patient]
+            due = [report for report in due if report.patient in self._waiting]
             stored = read_stored(connection, due)
         missing = {report.patient: _kept(report) - stored[report.patient] for report in due}
         self._refilling = {p: at_s for p, at_s in self._refilling.items() if at_s > now_s - _REFILLING_S}

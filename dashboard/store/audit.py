@@ -36,6 +36,21 @@ def record_view(database: Database, entry: Entry) -> None:
         record(connection, entry)
 
 
+def read_newest(
+    connection: sa.Connection, account: str, patient: str, before: int, limit: int
+) -> dict[int, Entry]:
+    """By their numbers, newest first. An empty filter, or `before` 0, is none."""
+    query = sa.select(audit).order_by(audit.c.id.desc()).limit(limit)
+    if account:
+        # A change to an account is filed under that account, and names who made it.
+        query = query.where((audit.c.account == account) | (audit.c.detail == f"by {account}"))
+    if patient:
+        query = query.where(audit.c.patient == patient)
+    if before:
+        query = query.where(audit.c.id < before)
+    return {number: Entry(*entry) for number, *entry in connection.execute(query)}
+
+
 def read_entries(
     database: Database, account: str | None = None, patient: str | None = None
 ) -> Iterator[Entry]:

@@ -7,7 +7,9 @@ import msgspec
 import sqlalchemy as sa
 from msgspec import Struct, field
 
-from dashboard.store.tables import assignments, days, patients
+from dashboard.store.access import seen_by
+from dashboard.store.care import CARE_COLUMNS, Care
+from dashboard.store.tables import days, patients
 from dashboard.store.windows import Window
 from gateway.messages.days import DayState
 from gateway.messages.quantities import HEART_RATE, SCG_CHANGE
@@ -70,6 +72,7 @@ class Covered:
     state: DayState | None
     closed_date: datetime.date | None
     coverage: Coverage
+    care: Care
 
 
 _COVERAGE = msgspec.json.Decoder(Coverage)
@@ -86,6 +89,7 @@ _COVERED = sa.select(
     _newest("date", days.c.state != "no_reading"),
     _newest("state", days.c.state != "no_reading"),
     _newest("date", days.c.final),
+    *CARE_COLUMNS,
 )
 
 
@@ -99,13 +103,12 @@ def read_covered(connection: sa.Connection, patient: str) -> Covered:
 
 def read_ward_covered(connection: sa.Connection, account: str) -> dict[str, Covered]:
     """Of all of an account's patients."""
-    own = sa.select(assignments.c.patient).where(assignments.c.account == account)
-    return _read(connection, patients.c.patient.in_(own))
+    return _read(connection, patients.c.patient.in_(seen_by(account)))
 
 
 def _read(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> dict[str, Covered]:
     rows = connection.execute(_COVERED.where(condition)).all()
     return {
-        patient: Covered(added_ms, seen_ms, has_baseline, read, state, closed, decode_coverage(coverage))
-        for patient, coverage, added_ms, seen_ms, has_baseline, read, state, closed in rows
+        patient: Covered(added, seen, baseline, read, state, closed, decode_coverage(coverage), Care(*care))
+        for patient, coverage, added, seen, baseline, read, state, closed, *care in rows
     }

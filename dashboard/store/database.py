@@ -17,6 +17,7 @@ FORMAT = 7
 _MIGRATION_LOCK = 0x70726563
 # A server that vanishes without closing the connection is given up after about half a minute.
 _POSTGRES_TIMEOUTS = {"connect_timeout": 10, "keepalives_idle": 15, "tcp_user_timeout": 30_000}
+_SQLITE_PATIENCE_S = 30
 
 
 class Database:
@@ -49,6 +50,42 @@ class Database:
         with self._sqlite_writer, self._engine.begin() as connection:
             connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
+
+    def size_bytes(self) -> int:
+        sqlite_size = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
+        query = sqlite_size if self._is_sqlite else "SELECT pg_database_size(current_database())"
+        with self.read() as connection:
+            return int(connection.exec_driver_sql(query).scalar_one())
+
+    def rewrite(self) -> bool:
+        """Make the files anew, with no trace of deleted rows. Return False if a reader was in the way."""
+        if self._is_sqlite:
+            with self._sqlite_writer, self.read() as connection:
+                connection.exec_driver_sql("VACUUM")
+            return self.empty_journal()
+        with self.read().execution_options(isolation_level="AUTOCOMMIT") as connection:
+            names = map(
+                connection.dialect.identifier_preparer.quote, sa.inspect(connection).get_table_names()
+            )
+            # Waiting behind a backup, it would hold up everyone else. The statistics hold samples of rows.
+            connection.exec_driver_sql("SET lock_timeout = '5s'")
+            try:
+                connection.exec_driver_sql(f"VACUUM (FULL, ANALYZE) {', '.join(names)}")
+            finally:
+                connection.exec_driver_sql("RESET lock_timeout")
+        return True
+
+    def empty_journal(self) -> bool:
+        """SQLite's holds old pages until they happen to be written over. Return whether it is empty."""
+        if not self._is_sqlite:
+            return False
+        with self._sqlite_writer, self.read() as connection:
+            # Writers wait meanwhile, so a backup that is reading is not waited for.
+            connection.exec_driver_sql("PRAGMA busy_timeout = 2000")
+            try:
+                return not connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").scalar()
+            finally:
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {1000 * _SQLITE_PATIENCE_S}")
 
     def close(self) -> None:
         self._engine.dispose()
@@ -116,13 +153,15 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
         path.touch(0o600)
     engine = sa.create_engine(
         url.set(database=str(path)),
-        connect_args={"isolation_level": None, "timeout": 30},
+        connect_args={"isolation_level": None, "timeout": _SQLITE_PATIENCE_S},
         hide_parameters=True,
     )
     sa.event.listen(
         engine,
         "connect",
-        lambda raw, _: raw.executescript("PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON"),
+        lambda raw, _: raw.executescript(
+            "PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON"
+        ),
     )
     return engine
 

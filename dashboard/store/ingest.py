@@ -7,6 +7,7 @@ from enum import StrEnum
 import sqlalchemy as sa
 
 from dashboard.store.alerts import AlertUpdate, apply_alert
+from dashboard.store.care import turn_away
 from dashboard.store.database import Database, upsert
 from dashboard.store.days import Day, add_day
 from dashboard.store.patients import StatusUpdate, lock_patients, note_statuses, note_windows
@@ -24,6 +25,7 @@ class Drop(StrEnum):
     MALFORMED = "malformed"
     NEWER_SCHEMA = "newer_schema"
     UNKNOWN_TOPIC = "unknown_topic"
+    DEPARTED = "departed"
 
 
 Item = Window | Day | StatusUpdate | AlertUpdate | Arrival | Report | Drop
@@ -31,10 +33,10 @@ Item = Window | Day | StatusUpdate | AlertUpdate | Arrival | Report | Drop
 
 def store_batch(database: Database, items: Sequence[Item], now_ms: int) -> None:
     """All or nothing. Storing a batch again changes nothing but the counts of drops."""
-    windows = [item for item in items if isinstance(item, Window)]
-    dropped = Counter(item for item in items if isinstance(item, Drop))
     with database.write() as connection:
-        lock_patients(connection, {item.patient for item in items if not isinstance(item, Drop)}, now_ms)
+        items = _admit(connection, items, now_ms)
+        windows = [item for item in items if isinstance(item, Window)]
+        dropped = Counter(item for item in items if isinstance(item, Drop))
         added = add_windows(connection, windows)
         roll_up(connection, added)
         note_windows(connection, added, now_ms)
@@ -48,6 +50,17 @@ def store_batch(database: Database, items: Sequence[Item], now_ms: int) -> None:
             insert = upsert(connection, drops).values(cause=cause.value, messages=messages, last_ms=now_ms)
             total = {"messages": drops.c.messages + messages, "last_ms": now_ms}
             connection.execute(insert.on_conflict_do_update(index_elements=drops.primary_key, set_=total))
+
+
+def _admit(connection: sa.Connection, items: Sequence[Item], now_ms: int) -> Sequence[Item]:
+    """Lock their patients, and drop what comes from the discharged and the erased."""
+    ids = {item.patient for item in items if not isinstance(item, Drop)}
+    lock_patients(connection, ids, now_ms)
+    if not (departed := turn_away(connection, ids)):
+        return items
+    kept = [item for item in items if isinstance(item, Drop) or item.patient not in departed]
+    messages = (item for item in items if isinstance(item, Window | Day | StatusUpdate | AlertUpdate))
+    return kept + [Drop.DEPARTED for message in messages if message.patient in departed]
 
 
 def read_drops(connection: sa.Connection) -> dict[str, tuple[int, int]]:

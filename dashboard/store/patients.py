@@ -70,6 +70,7 @@ class Patient:
     status: StatusMessage | None
     baseline: BaselineReport | None
     replacements: list[Replacement]
+    expired_ms: int = 0
 
     def fitted_ms(self, model: str | None) -> int:
         """From when that model's values are of the version now in use."""
@@ -134,6 +135,7 @@ def note_statuses(connection: sa.Connection, updates: list[StatusUpdate]) -> Non
 
 def read_patients(connection: sa.Connection, ids: Collection[str]) -> dict[str, Patient]:
     columns = patients.c["patient", "seen_ms", "latest", "status_ms", "status", "baseline", "replacements"]
+    query = sa.select(*columns, patients.c.expired_ms)
     return {
         row.patient: Patient(
             row.patient,
@@ -143,8 +145,9 @@ def read_patients(connection: sa.Connection, ids: Collection[str]) -> dict[str, 
             _STATUS.decode(row.status) if row.status else None,
             _BASELINE.decode(row.baseline) if row.baseline else None,
             _REPLACEMENTS.decode(row.replacements or "[]"),
+            row.expired_ms or 0,
         )
-        for row in connection.execute(sa.select(*columns).where(patients.c.patient.in_(ids)))
+        for row in connection.execute(query.where(patients.c.patient.in_(ids)))
     }
 
 

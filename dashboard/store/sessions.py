@@ -70,6 +70,23 @@ def sign_in(database: Database, name: str, password: str, address: str, now_ms: 
     return None
 
 
+def confirm_password(database: Database, name: str, password: str, now_ms: int) -> bool:
+    """For one who is signed in. It counts as an attempt, so an open session is no way round the limit."""
+    with database.write() as connection:
+        connection.execute(sa.delete(attempts).where(attempts.c.since_ms <= now_ms - LOCK_OUT_MS))
+        locked = _count_attempt(connection, f"name {name}", now_ms) > TRIES_PER_NAME
+        hashed = connection.scalar(sa.select(accounts.c.password_hash).where(accounts.c.name == name))
+    if locked:
+        raise LockedOutError
+    matches = _matches(hashed, password)
+    with database.write() as connection:
+        if matches:
+            forget_attempts(connection, name)
+        else:
+            audit.record(connection, audit.Entry(now_ms, name, "password change failed"))
+    return matches
+
+
 def start_session(connection: sa.Connection, name: str, how: str, now_ms: int) -> str:
     token = secrets.token_urlsafe(32)
     connection.execute(sa.delete(sessions).where(sessions.c.expires_ms <= now_ms))
@@ -93,8 +110,9 @@ def end_session(connection: sa.Connection, token: str) -> None:
     connection.execute(sa.delete(sessions).where(sessions.c.token_hash == _digest(token)))
 
 
-def end_sessions(connection: sa.Connection, name: str) -> None:
-    connection.execute(sa.delete(sessions).where(sessions.c.account == name))
+def end_sessions(connection: sa.Connection, name: str, kept_token: str = "") -> None:
+    others = sessions.c.token_hash != _digest(kept_token)
+    connection.execute(sa.delete(sessions).where(sessions.c.account == name, others))
 
 
 def forget_attempts(connection: sa.Connection, name: str) -> None:

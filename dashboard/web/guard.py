@@ -22,6 +22,11 @@ from gateway.messages.topics import check_pseudonym
 
 COOKIE = "precordia_session"
 ADMIN_PATH = "/admin"
+ACCOUNT_PATH = "/account"
+# All that is open to one whose password somebody else has chosen.
+_BEFORE_OWN_PASSWORD = (ACCOUNT_PATH, "/sign-out")
+# Rows are numbered in signed 64-bit columns.
+_MAX_DIGITS = 18
 # The longest note, with every letter taking twelve bytes once encoded, fits.
 _MAX_FORM_BYTES = 32 * 1024
 # The same words whether or not the patient exists.
@@ -43,6 +48,11 @@ class Visit:
     @property
     def patient(self) -> str:
         return str(self.request.path_params.get("patient", ""))
+
+    @staticmethod
+    def number(text: str) -> int:
+        """A whole number from a form or an address, or 0 for anything else."""
+        return int(text) if text.isdecimal() and len(text) <= _MAX_DIGITS else 0
 
     def entry(self, action: str, detail: str = "") -> audit.Entry:
         return audit.Entry(self.now_ms, self.session.account, action, self.patient, detail)
@@ -82,6 +92,10 @@ def _guarded(path: str, handler: Callable[[Visit], Response], method: str, *, fo
             return _to_sign_in(request)
         if method == "POST" and not same_secret(form.get("form_token", ""), session.form_token):
             raise HTTPException(403, "This form is out of date. Go back, reload the page and try again.")
+        if session.must_change and path not in _BEFORE_OWN_PASSWORD:
+            if method == "POST":
+                raise HTTPException(403, "Choose a password of your own first. Nothing was saved.")
+            return RedirectResponse(ACCOUNT_PATH, 303)
         visit = Visit(site, request, form, session, now_ms)
         if for_admin and not session.admin:
             audit.record_view(site.database, audit.Entry(now_ms, session.account, "refused", detail=path))

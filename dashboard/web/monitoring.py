@@ -8,8 +8,9 @@ from datetime import timedelta
 from enum import Enum
 
 from dashboard.store.alerts import silence_cutoff_ms
+from dashboard.store.care import State
 from dashboard.store.coverage import Covered
-from dashboard.times import MINUTE_MS, describe_date, describe_time, local_date, midnight_ms
+from dashboard.times import DAY_MS, MINUTE_MS, describe_date, describe_time, local_date, midnight_ms
 from dashboard.web.current import STALE_MS
 from gateway.messages.reasons import Reason, explain
 
@@ -30,7 +31,9 @@ class Priority(Enum):
     ACKNOWLEDGED = "Acknowledged"
     CHANGED = "Changed"
     LEARNING = "Learning"
+    PAUSED = "Paused"
     NONE = "No alerts"
+    DISCHARGED = "Discharged"
 
     @property
     def key(self) -> str:
@@ -49,10 +52,23 @@ class Monitoring:
     def headline(self) -> str:
         if self.priority == Priority.UNMONITORED:
             return f"Not monitored since {describe_time(self.since_ms)}"
+        if self.priority in (Priority.PAUSED, Priority.DISCHARGED):
+            return f"{self.priority.value} since {describe_time(self.since_ms)}"
         return "Outside the usual range" if self.priority == Priority.CHANGED else self.priority.value
 
 
 _AS_USUAL = Monitoring(Priority.NONE)
+
+
+def _by_care(covered: Covered) -> Monitoring:
+    care, since_ms = covered.care, covered.care.since_ms or 0
+    if care.state == State.DISCHARGED:
+        return Monitoring(Priority.DISCHARGED, "They are not monitored, and nothing new is stored.", since_ms)
+    why = f"{care.why}, and not monitored."
+    # A pause is easily forgotten. A day's grace is for one that was entered ahead.
+    if (given_ms := covered.coverage.heart.given_ms or 0) > since_ms + DAY_MS:
+        why += f" The sensor was worn on {describe_date(local_date(given_ms))}: are they back?"
+    return Monitoring(Priority.PAUSED, why, since_ms)
 
 
 class Judge:
@@ -66,6 +82,8 @@ class Judge:
         self._first_current = local_date(now_ms) - _DAYS_ARE_CURRENT
 
     def judge(self, covered: Covered) -> Monitoring:
+        if covered.care.state != State.ACTIVE:
+            return _by_care(covered)
         on_days = any(
             date and date >= self._first_current for date in (covered.read_date, covered.closed_date)
         )

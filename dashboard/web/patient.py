@@ -9,11 +9,12 @@ from dashboard.store import audit
 from dashboard.store.alerts import Note, acknowledge, close, read_alerts, read_notes
 from dashboard.store.coverage import read_covered
 from dashboard.store.days import Day, read_days
-from dashboard.store.patients import read_cards, read_patients
+from dashboard.store.patients import Patient, read_cards, read_patients
 from dashboard.store.rollups import MAX_KINDS, Stretch
 from dashboard.store.streams import read_gaps
 from dashboard.store.windows import EXERCISE_RESULTS, read_exercise_tests
 from dashboard.times import DAY_MS, HOUR_MS, local_date
+from dashboard.web.care import read_person
 from dashboard.web.current import AT_A_GLANCE, Current
 from dashboard.web.daily import explain_absence, find_daily_trends, find_values, list_wearings
 from dashboard.web.guard import Visit
@@ -63,6 +64,7 @@ def show_patient(visit: Visit) -> Response:
         past = read_alerts(connection, patient, settled=True, limit=MAX_ALERTS)
         notes = read_notes(connection, [ranked.alert for ranked in case.alerts[:MAX_ALERTS]] + past)
         tests = read_exercise_tests(connection, patient, _EXERCISE_TESTS)
+        person = read_person(connection, patient, visit.now_ms)
         gaps = read_gaps(connection, patient)
     default = _FIRST_DAILY if covered.read_date or covered.closed_date else "week"
     period = requested_period(visit, DAILY_SCALES | SCALES, default)
@@ -71,6 +73,7 @@ def show_patient(visit: Visit) -> Response:
     return visit.render(
         "patient.html",
         current=current,
+        person=person,
         case=case,
         max_alerts=MAX_ALERTS,
         past=past,
@@ -111,7 +114,7 @@ def show_table(visit: Visit) -> Response:
     with visit.site.database.read() as connection:
         patient = read_patients(connection, [visit.patient])[visit.patient]
     stretches = read_period(visit.site.database, patient, period)
-    trends = find_trends(name, stretches, period.start_ms, period.end_ms)[:MAX_KINDS]
+    trends = find_trends(name, stretches, period.kept_from_ms(patient), period.end_ms)[:MAX_KINDS]
     return visit.render(
         "table.html", patient=patient, name=name, period=period, trends=trends, look_of=look_of
     )
@@ -166,7 +169,7 @@ def _of_windows(visit: Visit, current: Current, period: Period, case: Case) -> d
     stretches = read_period(visit.site.database, current.patient, period)
     # What the nurse came to see goes first.
     alerted = {_CHART_OF.get(ranked.alert.kind) for ranked in case.alerts}
-    trends = sorted(_trends(stretches, period), key=lambda trend: trend.name not in alerted)
+    trends = sorted(_trends(stretches, period, current.patient), key=lambda trend: trend.name not in alerted)
     latest = current.patient.latest
     others = {*latest.readings, *latest.reasons} - {*EXERCISE_RESULTS, *(trend.name for trend in trends)}
     return {
@@ -175,12 +178,12 @@ def _of_windows(visit: Visit, current: Current, period: Period, case: Case) -> d
     }
 
 
-def _trends(stretches: list[Stretch], period: Period) -> list[Trend]:
+def _trends(stretches: list[Stretch], period: Period, patient: Patient) -> list[Trend]:
     names = {name for stretch in stretches for name in stretch.rollup.tallies}.difference(EXERCISE_RESULTS)
     trends = (
         trend
         for name in in_display_order(names)
-        for trend in find_trends(name, stretches, period.start_ms, period.end_ms)
+        for trend in find_trends(name, stretches, period.kept_from_ms(patient), period.end_ms)
     )
     # A faulty gateway can invent new names in every window.
     return list(islice(trends, MAX_KINDS))

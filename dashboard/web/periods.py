@@ -53,6 +53,10 @@ class Period:
     def start_ms(self) -> int:
         return self.end_ms - self.scale.length_ms
 
+    def kept_from_ms(self, patient: Patient) -> int:
+        """Its start, less the time whose windows have expired: that is no gap in what was received."""
+        return min(max(self.start_ms, patient.expired_ms), self.end_ms)
+
     def query(self, *, scale: Scale | None = None, steps: int = 0) -> str:
         """The query string of this period, at another scale or some lengths away."""
         end = {} if self.live and not steps else {"end": max(0, self.end_ms + steps * self.scale.length_ms)}

@@ -16,6 +16,7 @@ _DROPS = {
     Drop.OVERSIZED: ("Oversized", "Far larger than a gateway sends"),
     Drop.NEWER_SCHEMA: ("Too new", "From a gateway that this dashboard must be upgraded to read"),
     Drop.UNKNOWN_TOPIC: ("Unknown topic", "Its topic names no valid patient"),
+    Drop.DEPARTED: ("No longer a patient", "From the gateway of one who was discharged or erased"),
     Drop.REPEAT: ("Repeat", "Stored already. Normal after an outage, or with several instances"),
 }
 

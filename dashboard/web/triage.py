@@ -32,6 +32,13 @@ class Case:
 def make_case(patient: str, alerts: list[Alert], monitoring: Monitoring) -> Case:
     ranked = sorted((RankedAlert(_priority(alert), alert) for alert in alerts), key=_place)
     priority = min((monitoring.priority, *(each.priority for each in ranked[:1])), key=_PLACES.__getitem__)
+    # A paused patient's equipment is expected to be off, but a clinical alert that nobody has seen is news.
+    is_set_aside = monitoring.priority == Priority.PAUSED and priority not in (
+        Priority.URGENT,
+        Priority.REVIEW,
+    )
+    if is_set_aside or monitoring.priority == Priority.DISCHARGED:
+        priority = monitoring.priority
     return Case(patient, priority, ranked, monitoring)
 
 

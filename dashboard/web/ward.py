@@ -7,8 +7,10 @@ from urllib.parse import urlencode
 
 from starlette.responses import Response
 
+from dashboard.store.access import seen_by
 from dashboard.store.alerts import read_ward_alerts
 from dashboard.store.audit import record_view
+from dashboard.store.contacts import Contact, read_contacts
 from dashboard.store.coverage import read_ward_covered
 from dashboard.web.guard import Visit
 from dashboard.web.monitoring import Judge, Priority
@@ -27,9 +29,17 @@ class Selection:
         fields = {"q": self.search, "show": self.show} | changes
         return urlencode({name: value for name, value in fields.items() if value})
 
-    def finds(self, case: Case) -> bool:
+    def finds(self, case: Case, contact: Contact | None) -> bool:
+        """The discharged are listed only when they are asked for."""
+        if self.show not in ("", case.priority.key):
+            return False
+        if not self.search:
+            return bool(self.show) or case.priority != Priority.DISCHARGED
         labels = (ranked.alert.description.label for ranked in case.alerts)
-        return self.search.casefold() in "\n".join((case.patient, *labels)).casefold()
+        return (
+            self.search.casefold()
+            in "\n".join((case.patient, contact.name if contact else "", *labels)).casefold()
+        )
 
 
 def show_ward(visit: Visit) -> Response:
@@ -39,15 +49,15 @@ def show_ward(visit: Visit) -> Response:
     judge = Judge(visit.now_ms, visit.site.silence_ms)
     with visit.site.database.read() as connection:
         alerts = read_ward_alerts(connection, account)
+        ward = read_ward_covered(connection, account)
+        contacts = read_contacts(connection, seen_by(account))
         cases = rank(
             [
                 make_case(patient, alerts.get(patient, []), judge.judge(covered))
-                for patient, covered in read_ward_covered(connection, account).items()
+                for patient, covered in ward.items()
             ]
         )
-        found = [
-            case for case in cases if selection.show in ("", case.priority.key) and selection.finds(case)
-        ]
+        found = [case for case in cases if selection.finds(case, contacts.get(case.patient))]
         pages = max(1, ceil(len(found) / PAGE_PATIENTS))
         page = _page(query.get("page", "1"), pages)
         rows = read_rows(connection, found[(page - 1) * PAGE_PATIENTS :][:PAGE_PATIENTS], visit.now_ms)
@@ -59,7 +69,9 @@ def show_ward(visit: Visit) -> Response:
         columns=choose_columns(rows),
         sparkline_days=SPARKLINE_DAYS,
         selection=selection,
-        total=len(cases),
+        total=len(cases) - counts[Priority.DISCHARGED],
+        contacts=contacts,
+        unseen={patient for patient, covered in ward.items() if covered.care.is_unseen},
         found=len(found),
         page=page,
         pages=pages,

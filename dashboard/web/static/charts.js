@@ -17,8 +17,9 @@ const GAP_FILLS = {
 const FONT_PX = 11;
 const LETTER_PX = 6.2;
 const MARGIN = { l: 38, r: 6, t: 4, b: 28 };
-// The stamp stands above the plot, where it can hide no value.
+// The stamp and the notes stand above the plot, where they can hide no value.
 const STAMP_PX = 16;
+const STAMP_WIDTH_PX = 75;
 const TICK_PX = 58;
 const DAY_MS = 86_400_000;
 const MOST_MARKERS = 30;
@@ -149,6 +150,54 @@ function wearingMarks({ wearings, days }) {
   return wearings.length ? [lines, marks] : [];
 }
 
+// The clinic's notes are on the page already. Each is of a whole day, and the chart's clock starts days at 00:00.
+function readNotes() {
+  const notes = new Map();
+  for (const { dataset, textContent } of document.querySelectorAll("[data-note-date]")) {
+    const start = Date.parse(dataset.noteDate);
+    notes.set(start, [textContent, ...(notes.get(start) ?? [])]);
+  }
+  return [...notes].sort(([a], [b]) => a - b);
+}
+
+function placeNotes({ period, days }, notes) {
+  return notes
+    .filter(([start]) => start < period[1] && start + DAY_MS > period[0])
+    .map(([start, texts]) => ({ start, texts, ms: days ? start + DAY_MS / 2 : Math.max(start, period[0]) }));
+}
+
+// A line for each day that has notes, with as many of their words above it as fit before the next.
+function noteMarks({ notes, period }, widthPx, fromPx) {
+  const px = (ms) => ((ms - period[0]) / (period[1] - period[0])) * widthPx;
+  const labels = notes.map(({ start, texts, ms }, at) => {
+    const right = (notes[at + 1] ? px(notes[at + 1].ms) : widthPx) - px(ms);
+    const left = px(ms) - fromPx;
+    const toLeft = at === 0 && left > right;
+    const room = left < 0 ? 0 : Math.floor(((toLeft ? left : right) - 14) / LETTER_PX);
+    const letters = [...texts.join("; ").replace(/\s+/g, " ")];
+    // Cut between words, or 80 mg could read as 8.
+    const cut = letters.slice(0, Math.max(0, room)).join("").replace(/\s*\S*$/, "");
+    const words = asText(letters.length <= room ? letters.join("") : cut && `${cut}…`);
+    const lines = texts.flatMap((text) => text.match(/\S.{0,38}(?=\s|$)|\S{40}/gu) ?? []);
+    const day = new Date(start).toLocaleDateString("en-GB", { dateStyle: "medium", timeZone: "UTC" });
+    return {
+      x: date(ms),
+      y: 1,
+      yref: "paper",
+      yanchor: "bottom",
+      xanchor: toLeft ? "right" : "left",
+      xshift: toLeft ? 5 : -5,
+      borderpad: 0,
+      showarrow: false,
+      text: toLeft ? `${words} ▾` : `▾ ${words}`,
+      hovertext: [`Note for ${day}`, ...lines.map(asText)].join("<br>"),
+      font: { color: colour("ink") },
+    };
+  });
+  const line = { color: `${colour("ink")}70`, width: 1 };
+  return { labels, lines: notes.map(({ ms }) => ({ type: "line", x0: date(ms), x1: date(ms), yref: "paper", y0: 0, y1: 1, line })) };
+}
+
 // Gaps are on an axis of their own that runs from 0 to 1, and so fill the height.
 function gapAreas(gaps, fill) {
   return {
@@ -220,10 +269,12 @@ function layout(chart, element) {
   const isSimulated = chart.lines.every(({ look }) => look === "simulated");
   const stamp = { x: 0, y: 1, xref: "paper", yref: "paper", yanchor: "bottom", text: "SIMULATED", showarrow: false };
   const level = { type: "line", x0: date(chart.referenceStart), x1: date(chart.period[1]), yref: "y2", y0: chart.reference, y1: chart.reference };
+  const widthPx = element.clientWidth - MARGIN.l - MARGIN.r;
+  const notes = noteMarks(chart, widthPx, isSimulated ? STAMP_WIDTH_PX : 0);
   return {
     width: element.clientWidth,
     height: element.clientHeight,
-    margin: { ...MARGIN, t: MARGIN.t + (isSimulated ? STAMP_PX : 0) },
+    margin: { ...MARGIN, t: MARGIN.t + (isSimulated || chart.notes.length ? STAMP_PX : 0) },
     font: { family: style.fontFamily, size: FONT_PX, color: colour("muted") },
     showlegend: false,
     dragmode: false,
@@ -241,9 +292,10 @@ function layout(chart, element) {
       nticks: 6,
       ticklabelstandoff: 4,
     },
-    shapes: chart.reference === null ? [] : [{ ...level, line: { color: colour("ink"), width: 1 } }],
+    shapes: [...notes.lines, ...(chart.reference === null ? [] : [{ ...level, line: { color: colour("ink"), width: 1 } }])],
     annotations: [
-      ...gapLabels(chart, element.clientWidth - MARGIN.l - MARGIN.r),
+      ...gapLabels(chart, widthPx),
+      ...notes.labels,
       ...(isSimulated ? [{ ...stamp, font: { color: colour("simulated"), weight: 700 } }] : []),
     ],
   };
@@ -253,10 +305,12 @@ const drawn = new WeakMap();
 const visible = new Set();
 
 function draw(element) {
-  const state = `${element.clientWidth} ${element.dataset.chart}`;
+  const notes = readNotes();
+  const state = `${element.clientWidth} ${element.dataset.chart} ${JSON.stringify(notes)}`;
   if (drawn.get(element) === state) return;
   drawn.set(element, state);
   const chart = JSON.parse(element.dataset.chart);
+  chart.notes = placeNotes(chart, notes);
   const values = chart.lines.flatMap((each) => [band(each), spread(each), line(chart, each)]);
   const daily = chart.days ? [usualBand(chart), ...values, dayMarks(chart)] : values;
   const traces = [
