@@ -17,7 +17,8 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m tests.bench
 
 models: $(VENV)/.dev
-	$(BIN)/precordia-fit --model sv_ridge --model vo2_activity_forest --out gateway/inference/models/real-data
+	$(BIN)/precordia-fit --model sv_ridge --model vo2_activity_forest --model rhythm_forest \
+		--out gateway/inference/models/real-data
 	$(BIN)/precordia-fit simulated --out gateway/inference/models/simulated
 
 lint: $(VENV)/.dev

@@ -10,11 +10,14 @@ from msgspec.structs import astuple, replace
 from gateway.estimates import WindowReport, round_estimate
 from gateway.messages.estimates import Estimate, WindowEstimates
 from gateway.messages.quantities import (
+    ECTOPIC_SHARE,
+    HEART_RATE,
     HEART_SOUND_RATE,
     HEART_SOUND_SYSTOLE,
     HF_STAGE,
     PEAK_VO2,
     QUANTITIES,
+    RHYTHM,
     Quantity,
 )
 from gateway.messages.reasons import Reason
@@ -23,13 +26,14 @@ from gateway.methods.method import withheld
 ROW_FIELDS = ("start_s", "end_s", "estimate", *Estimate.__struct_fields__)
 
 _BETWEEN_RESULTS = (Reason.NO_EXERCISE_TEST, Reason.TEST_RUNNING)
-# Three beats give these, so a scrap of a last window would weigh as much as the 30 s before it.
-_FROM_FEW_BEATS = (HEART_SOUND_RATE, HEART_SOUND_SYSTOLE)
+# A few beats give these, so a scrap of a last window would weigh as much as the 30 s before it.
+_FROM_FEW_BEATS = (HEART_SOUND_RATE, HEART_SOUND_SYSTOLE, RHYTHM)
 _SHORT_S = 15
 # The signal was there, and failed a test. Where nearly all windows fail one, the rest may have passed by
 # chance, as they do when the ECG and the SCG are from different times. A lead off casts no such doubt.
 _FAILED_TESTS = (
     Reason.NOISY_ECG,
+    Reason.UNCLEAR_RHYTHM,
     Reason.SCG_NOT_FOLLOWING_ECG,
     Reason.UNCLEAR_VIBRATION,
     Reason.UNCLEAR_OPENING,
@@ -48,6 +52,7 @@ class Analysis(Struct, frozen=True, kw_only=True):
 
     It is withheld if four times as many windows had the signal and found it unclear.
     For words it holds the commonest. `peak_vo2` and `hf_stage` are those of the last exercise test.
+    `ectopic_share` is that of all beats, since ectopic beats come in spells that a median would miss.
     """
 
     schema: int = 1
@@ -87,6 +92,7 @@ def collect_analysis(reports: Iterable[WindowReport]) -> Analysis:
     summary = {
         name: _summarise(quantity, _select(quantity, windows)) for name, quantity in QUANTITIES.items()
     }
+    summary[ECTOPIC_SHARE.name] = _over_all_beats(summary[ECTOPIC_SHARE.name], windows)
     return Analysis(beats_s=beats_s, s1_s=s1_s, s2_s=s2_s, windows=windows, summary=summary)
 
 
@@ -120,6 +126,18 @@ def _summarise(quantity: Quantity, estimates: Sequence[Estimate]) -> Estimate:
         high=_median(estimate.high for estimate in given),
     )
     return round_estimate(median, quantity)
+
+
+def _over_all_beats(median: Estimate, windows: Sequence[WindowEstimates]) -> Estimate:
+    shares_pct, weights = [], []
+    for window in windows:
+        share_pct, rate_bpm = (window.estimates[one.name].value for one in (ECTOPIC_SHARE, HEART_RATE))
+        if isinstance(share_pct, float) and isinstance(rate_bpm, float):
+            shares_pct.append(share_pct)
+            weights.append(rate_bpm * (window.end_s - window.start_s))
+    if median.reason or not weights:
+        return median
+    return round_estimate(replace(median, value=statistics.fmean(shares_pct, weights)), ECTOPIC_SHARE)
 
 
 def _median(values: Iterable[float | str | None]) -> float | None:

@@ -14,6 +14,8 @@ class Quantity:
 
 
 HEART_RATE = Quantity("heart_rate", "Heart rate", "/min", 1)
+RHYTHM = Quantity("rhythm", "Rhythm", "1", 0)
+ECTOPIC_SHARE = Quantity("ectopic_share", "Ectopic beats", "%", 1)
 PEP = Quantity("pep", "Pre-ejection period", "ms", 0)
 VET = Quantity("vet", "Ejection time", "ms", 0)
 STROKE_VOLUME = Quantity("stroke_volume", "Stroke volume", "mL", 1)
@@ -35,6 +37,24 @@ HEART_SOUND_RATE = Quantity("heart_sound_rate", "Heart rate (sound)", "/min", 1)
 HEART_SOUND_SYSTOLE = Quantity("heart_sound_systole", "Systole (S1 to S2)", "ms", 0)
 HEART_SOUND_REPEATABILITY = Quantity("heart_sound_repeatability", "Heart sound repeatability", "1", 2)
 BREATH_SOUND_RATE = Quantity("breath_sound_rate", "Respiratory rate (sound)", "/min", 1)
+
+# The word of `rhythm` that alerts. It is no diagnosis.
+IRREGULAR = "irregular"
+# These rest on an averaged beat. In an irregular rhythm each beat fills, and so ejects, differently.
+FROM_AVERAGED_BEAT = frozenset(
+    quantity.name
+    for quantity in (
+        PEP,
+        VET,
+        STROKE_VOLUME,
+        CARDIAC_OUTPUT,
+        STROKE_VOLUME_FOREST,
+        DELTA_PAM,
+        DELTA_PCWP,
+        SCG_CHANGE,
+        VO2,
+    )
+)
 
 # In the order above, which is that of every display.
 QUANTITIES = {value.name: value for value in tuple(globals().values()) if isinstance(value, Quantity)}

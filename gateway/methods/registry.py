@@ -9,12 +9,14 @@ from gateway.methods.heart_rate import HeartRate
 from gateway.methods.method import Method
 from gateway.methods.morphology import Morphology
 from gateway.methods.posture import Posture
+from gateway.methods.rhythm.method import HeartRhythm
 from gateway.methods.scg_rate.method import ScgHeartRate
 from gateway.methods.sounds.methods import BreathSounds, HeartSounds, SoundRepeatability
 from gateway.methods.systolic import Systolic
 
 METHODS: tuple[type[Method], ...] = (
     HeartRate,
+    HeartRhythm,
     Systolic,
     Morphology,
     Pressure,

@@ -1,6 +1,7 @@
 """A window's ECG, filtered once for all that judges its beats."""
 
 from dataclasses import dataclass
+from math import isqrt
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,3 +32,9 @@ class Trace:
     def of(cls, ecg: Gridded) -> "Trace":
         smooth = low_pass(hold_ends(ecg.counts[0], BAND_REACH_MS, BAND_REACH_MS))
         return cls(smooth[HIGH_PASS_REACH_MS:-HIGH_PASS_REACH_MS], high_pass(smooth), ecg.present)
+
+
+def sharpness(shape: Ints) -> int:
+    """As `Peak.sharpness`, of the band at every STEP_MS for 72 ms to each side of a tip."""
+    rises = (shape[6:] - shape[:-6]).astype(np.int64)
+    return 100 * int(np.abs(shape[2:] - shape[:-2]).max()) // (isqrt(int(rises @ rises) // len(rises)) + 1)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Protocol
 
 from gateway.errors import InputError
-from training.cohorts import manifest, oxygen_uptake, scg_rhc, simulated, valve_patients
+from training.cohorts import manifest, oxygen_uptake, rhythms, scg_rhc, simulated, valve_patients
 from training.cohorts.cohort import Cohort
 
 
@@ -18,7 +18,7 @@ class Kind(Protocol):
     def read(self, source: Path) -> Cohort: ...
 
 
-KINDS: tuple[Kind, ...] = (manifest, scg_rhc, valve_patients, oxygen_uptake, simulated)
+KINDS: tuple[Kind, ...] = (manifest, scg_rhc, valve_patients, oxygen_uptake, rhythms, simulated)
 
 
 def open_cohort(source: Path) -> Cohort:

@@ -50,7 +50,8 @@ def _class(row: Row, reference: Reference) -> str | None:
     text = row.cells.get(reference.column, "")
     if cells.is_missing(text):
         return None
-    if text.upper() not in reference.classes:
+    classes = {label.casefold(): label for label in reference.classes}
+    if text.casefold() not in classes:
         choices = " or ".join(reference.classes)
         raise row.error(reference.column, f"{text[:40]!r} is not {choices}. Correct it, or leave it empty.")
-    return text.upper()
+    return classes[text.casefold()]

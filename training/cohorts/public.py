@@ -5,14 +5,14 @@ from pathlib import Path
 
 from gateway.errors import InputError
 
-_FOLDERS = {"sv_ridge": "valve-patients", "vo2_activity_forest": "oxygen-uptake"}
+_FOLDERS = {"sv_ridge": "valve-patients", "vo2_activity_forest": "oxygen-uptake", "rhythm_forest": "rhythms"}
 _DEFAULT_DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
 
 
 def locate(model: str) -> Path:
     if model not in _FOLDERS:
         raise InputError(
-            f"No cohort was given, which will do only for {' and '.join(_FOLDERS)}. "
+            f"No cohort was given, which will do only for {', '.join(_FOLDERS)}. "
             "Give a manifest, a data set's folder or the word simulated (see docs/training.md)."
         )
     folder = Path(os.environ.get("PRECORDIA_DATA") or _DEFAULT_DATA) / _FOLDERS[model]

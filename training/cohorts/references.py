@@ -25,9 +25,10 @@ DELTA_PCWP = Reference("delta_pcwp_mmhg", "change in wedge pressure", "mmHg", (-
 # From one shallow breath to an athlete's peak.
 VO2 = Reference("vo2_ml_kg_min", "oxygen uptake", "mL/kg/min", (0.1, 100))
 STAGE = Reference("hf_stage", "stage of heart failure", "", classes=("C", "D"))
+IRREGULAR = Reference("irregular_rhythm", "irregular rhythm", "", classes=("no", "yes"))
 # No model estimates it. It shows when the stroke volume's monitor had lost the pulse.
 REFERENCE_RATE = Reference("reference_heart_rate_bpm", "heart rate", "/min", (15, 300))
 
 CHANGES = (DELTA_PAM, DELTA_PCWP)
-LABELS = (STROKE_VOLUME, *CHANGES, VO2, STAGE)
+LABELS = (STROKE_VOLUME, *CHANGES, VO2, STAGE, IRREGULAR)
 REFERENCES = (*LABELS, REFERENCE_RATE)

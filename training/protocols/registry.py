@@ -4,7 +4,15 @@ from collections.abc import Sequence
 
 from gateway.errors import InputError
 from training.cohorts.cohort import Cohort
-from training.protocols import pressure_svr, stage_svm, sv_forest, sv_ridge, vo2_activity_forest, vo2_forest
+from training.protocols import (
+    pressure_svr,
+    rhythm_forest,
+    stage_svm,
+    sv_forest,
+    sv_ridge,
+    vo2_activity_forest,
+    vo2_forest,
+)
 from training.protocols.protocol import FitProtocol
 
 PROTOCOLS = {
@@ -17,6 +25,7 @@ PROTOCOLS = {
         vo2_forest.PROTOCOL,
         stage_svm.PROTOCOL,
         vo2_activity_forest.PROTOCOL,
+        rhythm_forest.PROTOCOL,
     )
 }
 

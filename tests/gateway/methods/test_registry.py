@@ -90,7 +90,8 @@ def test_a_bad_stream_silences_all_that_rests_on_it(stream, fault):
         "ecg_mv": {"scg_heart_rate", "respiratory_rate", "cadence", "posture", "trunk_angle", *sounds}
         - {"heart_sound_repeatability"},
         # Noise of the SCG's own size is what an accelerometer that lies still gives.
-        "scg_mg": {"heart_rate", *sounds} | ({"cadence", "vo2_activity"} if fault == "noise" else set()),
+        "scg_mg": {"heart_rate", "rhythm", "ectopic_share", *sounds}
+        | ({"cadence", "vo2_activity"} if fault == "noise" else set()),
         "sound": set(QUANTITIES) - sounds,
     }
     assert given(reports) <= may_remain[stream]

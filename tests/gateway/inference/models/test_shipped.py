@@ -63,11 +63,11 @@ def test_the_ridge_is_what_todays_features_give(card, table):
 
 def test_every_model_is_shipped_and_each_simulated_one_beats_its_baselines():
     cards = load_models(None, prefer_simulated=True).cards
-    assert {card.name for card in cards if card.evidence == "simulated" and card.beats_baseline} == set(
-        PROTOCOLS
-    )
+    simulated = {card.name for card in cards if card.evidence == "simulated" and card.beats_baseline}
+    # The real rhythm model serves simulated patients too.
+    assert simulated == set(PROTOCOLS) - {"rhythm_forest"}
     real = [card.name for card in load_models(None).cards if card.evidence == "real-data"]
-    assert real == ["sv_ridge", "vo2_activity_forest"]
+    assert real == ["rhythm_forest", "sv_ridge", "vo2_activity_forest"]
 
 
 @pytest.mark.slow

@@ -1,0 +1,1 @@
+"""The heart's rhythm, and its ectopic beats."""
