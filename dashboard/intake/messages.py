@@ -68,9 +68,6 @@ def parse_all(deliveries: Iterable[Delivery]) -> Iterator[Item]:
     for delivery in deliveries:
         if not delivery.payload and delivery.topic.endswith(f"/{Topic.STATUS}"):
             continue  # This is how a retained status is taken off the broker.
-        if not delivery.payload and delivery.topic.endswith(f"/{Topic.STATUS}"):
-            # That is how a retained status is taken off the broker, when its patient has left.
-            continue
         yield (item := parse(delivery))
         if isinstance(item, StatusUpdate):
             if holdings := _REPORTING.decode(delivery.payload).holdings:
