@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import quote
 
 from dashboard.exports.clinical import for_export
+from dashboard.store.days import Day
 from dashboard.store.windows import Window, to_json
 from dashboard.times import iso_utc
 from gateway.messages import quantities
@@ -24,8 +25,9 @@ _LOINC = {
     quantities.PEAK_VO2.name: "94122-9",
 }
 _VITAL_SIGNS = (quantities.HEART_RATE.name, quantities.RESPIRATORY_RATE.name)
+PATIENT_SYSTEM = "urn:precordia:patient"
 _HL7 = "http://terminology.hl7.org/CodeSystem"
-_TEST_DATA = {"system": f"{_HL7}/v3-ActReason", "code": "HTEST", "display": "test health data"}
+TEST_DATA = {"system": f"{_HL7}/v3-ActReason", "code": "HTEST", "display": "test health data"}
 _ORIGINS = {
     "simulator": "TEST DATA from a simulated patient.",
     "recording": "From a replayed recording: the time is that of the replay.",
@@ -36,12 +38,17 @@ def write_fhir(windows: Iterable[Window]) -> Iterator[str]:
     yield '{"resourceType":"Bundle","type":"collection"'
     # FHIR allows no empty list, so `entry` is opened by its first item.
     started = False
+    for entry in find_entries(windows):
+        yield (",\n" if started else ',"entry":[\n') + to_json(entry)
+        started = True
+    yield "\n]}\n" if started else "}\n"
+
+
+def find_entries(windows: Iterable[Window]) -> Iterator[Json]:
     for window in windows:
         for name, estimate in window.estimates.items():
             if for_export(estimate).value not in (None, ""):
-                yield (",\n" if started else ',"entry":[\n') + to_json(_entry(window, name, estimate))
-                started = True
-    yield "\n]}\n" if started else "}\n"
+                yield _entry(window, name, estimate)
 
 
 def _entry(window: Window, name: str, estimate: Estimate) -> Json:
@@ -54,22 +61,22 @@ def _entry(window: Window, name: str, estimate: Estimate) -> Json:
         "code": _code(name),
         "subject": {
             "type": "Patient",
-            "identifier": {"system": "urn:precordia:patient", "value": window.patient},
+            "identifier": {"system": PATIENT_SYSTEM, "value": window.patient},
         },
         "effectivePeriod": {
             "start": iso_utc(window.time_ms - window.duration_ms),
             "end": iso_utc(window.time_ms),
         },
         "method": {"text": describe_basis(estimate)},
-        "note": [{"text": text} for text in _notes(window)],
-        **_value(estimate),
+        "note": describe_notes(window),
+        **describe_value(estimate),
     }
     if name in _VITAL_SIGNS:
         observation["category"] = [
             {"coding": [{"system": f"{_HL7}/observation-category", "code": "vital-signs"}]}
         ]
     if window.origin == "simulator":
-        observation["meta"] = {"security": [_TEST_DATA]}
+        observation["meta"] = {"security": [TEST_DATA]}
     return {"fullUrl": identity.urn, "resource": observation}
 
 
@@ -79,10 +86,10 @@ def _code(name: str) -> Json:
     return {"coding": [*loinc, own], "text": describe_label(name)}
 
 
-def _value(estimate: Estimate) -> Json:
+def describe_value(estimate: Estimate) -> Json:
     if isinstance(estimate.value, str):
         return {"valueString": estimate.value}
-    fields: Json = {"valueQuantity": _quantity(estimate.value, estimate.unit)}
+    fields: Json = {"valueQuantity": describe_quantity(estimate.value, estimate.unit)}
     if estimate.low is not None and estimate.high is not None:
         # Not a referenceRange, which would be read as the normal range.
         code = {
@@ -90,14 +97,14 @@ def _value(estimate: Estimate) -> Json:
             "text": "90 % interval",
         }
         bounds = {
-            "low": _quantity(estimate.low, estimate.unit),
-            "high": _quantity(estimate.high, estimate.unit),
+            "low": describe_quantity(estimate.low, estimate.unit),
+            "high": describe_quantity(estimate.high, estimate.unit),
         }
         fields["component"] = [{"code": code, "valueRange": bounds}]
     return fields
 
 
-def _quantity(value: float | None, unit: str) -> Json:
+def describe_quantity(value: float | None, unit: str) -> Json:
     code = "".join(unit.split()) or "1"
     return {
         "value": value,
@@ -107,9 +114,6 @@ def _quantity(value: float | None, unit: str) -> Json:
     }
 
 
-def _notes(window: Window) -> Iterator[str]:
-    if window.origin in _ORIGINS:
-        yield _ORIGINS[window.origin]
-    if not window.time_synchronised:
-        yield "The gateway's clock was not confirmed, so the time may be wrong."
-    yield NOT_A_DEVICE
+def describe_notes(of: Window | Day) -> list[Json]:
+    clock = "The gateway's clock was not confirmed, so the time may be wrong." * (not of.time_synchronised)
+    return [{"text": text} for text in (_ORIGINS.get(of.origin), clock, NOT_A_DEVICE) if text]
