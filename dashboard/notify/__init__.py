@@ -1,0 +1,1 @@
+"""Telling staff that the dashboard needs them."""
