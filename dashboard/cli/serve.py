@@ -60,6 +60,7 @@ def serve(
 
     from dashboard.intake.broker import BrokerOptions, resolve
     from dashboard.intake.subscriber import Subscriber
+    from dashboard.notify.notifier import Notifier
     from dashboard.upkeep import keeping_up
     from dashboard.web.app import create_app
     from dashboard.web.site import SignInLink, Site
@@ -87,6 +88,7 @@ def serve(
         link = SignInLink(sign_in_link) if sign_in_link else None
         silence_ms = no_data_minutes and no_data_minutes * MINUTE_MS
         subscriber = Subscriber(target, database, silence_ms)
+        notifier = Notifier(database, silence_ms, lambda: subscriber.problem)
         app = create_app(Site(database, lambda: subscriber.problem, link, silence_ms=silence_ms))
         # No access log: addresses hold patients' ids and the link's token.
         config = uvicorn.Config(
@@ -102,6 +104,7 @@ def serve(
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, server.handle_exit)
         subscriber.start(_PATIENCE_S)
+        notifier.start()
         try:
             name = f"[{host}]" if ":" in host else host
             print(f"http://{name}:{listener.getsockname()[1]}{link.path if link else '/'}", flush=True)
@@ -109,6 +112,7 @@ def serve(
                 server.run([listener])
         finally:
             subscriber.stop()
+            notifier.stop()
 
 
 def _listen(host: str, port: int) -> socket.socket:

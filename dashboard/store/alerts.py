@@ -12,8 +12,10 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from dashboard.store.access import seen_by
+from dashboard.store.care import State
 from dashboard.store.database import upsert
-from dashboard.store.tables import alerts, assignments, notes, patients
+from dashboard.store.tables import alerts, notes, patients
 from dashboard.times import describe_duration, local_date, midnight_ms
 from gateway.messages.alerts import AlertDescription, AlertMessage, Urgency, describe_alert
 
@@ -32,7 +34,14 @@ class AlertUpdate:
 
 @dataclass(frozen=True)
 class Alert:
-    """`raised_ms` is None while only the clear has arrived, and `origin` for the dashboard's own alert."""
+    """`raised_ms` is None while only the clear has arrived, and `origin` for the dashboard's own alert.
+
+    Attributes:
+        calls: How often it has asked for attention. 0 is one from before anybody was notified.
+        acknowledged_excess: How far beyond its limit the patient was when it was acknowledged.
+        lapse: Why the last acknowledgement no longer holds.
+        watched: It was closed by hand, and its gateway may still hold it.
+    """
 
     id: int
     patient: str
@@ -49,6 +58,13 @@ class Alert:
     closed_ms: int | None
     closed_by: str | None
     clinical: bool | None
+    value: float | None
+    threshold: float | None
+    calls: int
+    acknowledged_ms: int | None
+    acknowledged_excess: float | None
+    lapse: str | None
+    watched: bool
 
     @property
     def description(self) -> AlertDescription:
@@ -76,17 +92,18 @@ def apply_alert(connection: sa.Connection, update: AlertUpdate) -> bool:
     message = update.message
     row = _new_row(update.patient, message.episode, message.kind, message.text)
     row |= {"origin": message.origin, "time_synchronised": update.time_synchronised}
-    row["clinical"] = message.clinical
+    row |= {"clinical": message.clinical, "value": message.value, "threshold": message.threshold}
     changes: dict[str, Any]
     if message.state == "raised":
         column = alerts.c.raised_ms
-        changes = {name: row[name] for name in ("text", "time_synchronised")}
+        changes = {name: row[name] for name in ("text", "time_synchronised", "value", "threshold")}
     else:
         column = alerts.c.cleared_ms
         row["settled"] = technical = not _describe(message.kind, message.clinical).clinical
         # A clear is not always a recovery: the model or the baseline may have been replaced.
         row["cleared_text"] = message.text
         changes = {"settled": True if technical else alerts.c.acknowledged, "cleared_text": message.text}
+        changes["watched"] = False
     insert = upsert(connection, alerts).values(row | {column.name: update.time_ms})
     statement = insert.on_conflict_do_update(
         index_elements=_EPISODE, set_=changes | {column.name: update.time_ms}, where=column.is_(None)
@@ -101,7 +118,9 @@ def silence_cutoff_ms(limit_ms: int | None, now_ms: int) -> int:
 
 def review_silence(connection: sa.Connection, limit_ms: int | None, now_ms: int) -> None:
     """Raise "no data" for those who are silent, and clear it for the others."""
-    heard_ms = sa.func.coalesce(patients.c.seen_ms, patients.c.added_ms)
+    seen_ms = sa.func.coalesce(patients.c.seen_ms, patients.c.added_ms)
+    # The time of a pause is not held against one who is back.
+    heard_ms = sa.case((patients.c.state_ms > seen_ms, patients.c.state_ms), else_=seen_ms)
     cutoff_ms = silence_cutoff_ms(limit_ms, now_ms)
     is_raised = (alerts.c.kind == NO_DATA) & ~alerts.c.settled
     sending = sa.select(patients.c.patient).where(heard_ms >= cutoff_ms)
@@ -114,7 +133,9 @@ def review_silence(connection: sa.Connection, limit_ms: int | None, now_ms: int)
         )
 
     silent = sa.select(patients.c.patient, heard_ms).where(
-        heard_ms < cutoff_ms, patients.c.patient.not_in(sa.select(alerts.c.patient).where(is_raised))
+        heard_ms < cutoff_ms,
+        patients.c.state == State.ACTIVE.value,
+        patients.c.patient.not_in(sa.select(alerts.c.patient).where(is_raised)),
     )
     length = f"more than {describe_duration(limit_ms)}" if limit_ms else "a whole day"
     text = f"No estimates have arrived for {length}."
@@ -137,6 +158,7 @@ def acknowledge(connection: sa.Connection, patient: str, alert_id: int, note: No
         sa.update(alerts)
         .where(alerts.c.id == alert_id, alerts.c.patient == patient)
         .values(acknowledged=True, settled=alerts.c.settled | alerts.c.cleared_ms.is_not(None))
+        .values(acknowledged_ms=note.time_ms, lapse=None)
     )
     row = connection.execute(statement.returning(*alerts.c)).first()
     if row is None:
@@ -145,17 +167,11 @@ def acknowledge(connection: sa.Connection, patient: str, alert_id: int, note: No
     return Alert(*row)
 
 
-def close(connection: sa.Connection, alert: Alert, note: Note) -> None:
-    statement = sa.update(alerts).where(alerts.c.id == alert.id)
-    connection.execute(statement.values(settled=True, closed_ms=note.time_ms, closed_by=note.account))
-
-
 def read_ward_alerts(connection: sa.Connection, account: str) -> dict[str, list[Alert]]:
     """The open alerts of all of an account's patients."""
-    own = sa.select(assignments.c.patient).where(assignments.c.account == account)
     found = defaultdict(list)
     for row in connection.execute(
-        sa.select(alerts).where(~alerts.c.settled, alerts.c.patient.in_(own))
+        sa.select(alerts).where(~alerts.c.settled, alerts.c.patient.in_(seen_by(account)))
     ).all():
         found[row.patient].append(Alert(*row))
     return found
@@ -168,6 +184,14 @@ def read_alerts(
     query = sa.select(alerts).where(alerts.c.patient == patient, alerts.c.settled == settled)
     newest = sa.func.coalesce(alerts.c.raised_ms, alerts.c.cleared_ms).desc()
     return [Alert(*row) for row in connection.execute(query.order_by(newest, alerts.c.id).limit(limit))]
+
+
+def read_alerts_between(connection: sa.Connection, patient: str, start_ms: int, end_ms: int) -> list[Alert]:
+    """Those that were active at any time in the period."""
+    ended_ms = sa.func.coalesce(alerts.c.cleared_ms, alerts.c.closed_ms, end_ms)
+    began_ms = sa.func.coalesce(alerts.c.raised_ms, alerts.c.cleared_ms)
+    query = sa.select(alerts).where(alerts.c.patient == patient, began_ms < end_ms, ended_ms >= start_ms)
+    return [Alert(*row) for row in connection.execute(query)]
 
 
 def read_notes(connection: sa.Connection, of: list[Alert]) -> dict[int, list[Note]]:
@@ -183,5 +207,5 @@ def _describe(kind: str, clinical: bool | None) -> AlertDescription:
 
 
 def _new_row(patient: str, episode: str, kind: str, text: str) -> dict[str, Any]:
-    flags = {"time_synchronised": True, "acknowledged": False, "settled": False}
+    flags = {"time_synchronised": True, "acknowledged": False, "settled": False, "calls": 1}
     return {"patient": patient, "episode": episode, "kind": kind, "text": text, **flags}

@@ -5,6 +5,7 @@ from sqlalchemy import (
     Boolean,
     Column,
     Date,
+    Double,
     ForeignKey,
     Index,
     Integer,
@@ -149,6 +150,14 @@ alerts = Table(
     Column("closed_ms", BigInteger),
     Column("closed_by", Text),
     Column("clinical", Boolean),
+    Column("value", Double),
+    Column("threshold", Double),
+    Column("calls", Integer, nullable=False, server_default="0"),
+    Column("acknowledged_ms", BigInteger),
+    Column("acknowledged_excess", Double),
+    Column("lapse", Text),
+    Column("watched", Boolean, nullable=False, server_default=false()),
+    Index("alerts_watched", "patient", sqlite_where=text("watched = 1"), postgresql_where=text("watched")),
     Index("alerts_by_episode", "patient", "episode", unique=True),
     Index("alerts_by_state", "settled", "patient"),
 )
@@ -180,6 +189,38 @@ broker_chores = Table(
     Column("asked_ms", BigInteger, nullable=False),
     Column("due_ms", BigInteger, nullable=False),
     Column("problem", Text),
+)
+
+addresses = Table(
+    "addresses",
+    metadata,
+    Column("account", Text, ForeignKey("accounts.name", ondelete="CASCADE"), primary_key=True),
+    Column("address", Text, nullable=False),
+    Column("label", Text, nullable=False),
+    Column("second", Boolean, nullable=False),
+)
+
+notices = Table(
+    "notices",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("account", Text, ForeignKey("accounts.name", ondelete="CASCADE"), nullable=False),
+    Column("patient", Text, ForeignKey("patients.patient", ondelete="CASCADE")),
+    Column("cause", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("queued_ms", BigInteger, nullable=False),
+    Column("due_ms", BigInteger, nullable=False),
+    Column("tries", Integer, nullable=False),
+    Column("sent_ms", BigInteger),
+    Column("failure", Text),
+    Index("notices_once", "account", "cause", "kind", unique=True),
+)
+
+unmonitored = Table(
+    "unmonitored",
+    metadata,
+    Column("patient", Text, ForeignKey("patients.patient", ondelete="CASCADE"), primary_key=True),
+    Column("cause", Text),  # Of its notices. None for one from before anybody was notified
 )
 
 drops = Table(

@@ -16,7 +16,7 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dashboard.store.database import describe_failure
-from dashboard.web import downloads, patient, people, sign_in, system, ward
+from dashboard.web import downloads, notifications, patient, people, sign_in, summary, system, ward
 from dashboard.web.guard import Form, private, public
 from dashboard.web.rendering import PLOTLY_PATH, render
 from dashboard.web.site import LINK_PATH, Site
@@ -46,7 +46,10 @@ def create_app(site: Site) -> Starlette:
         private("/patients/{patient}/acknowledge", patient.acknowledge_alert, "POST"),
         private("/patients/{patient}/export.csv", downloads.download_csv),
         private("/patients/{patient}/export.fhir.json", downloads.download_fhir),
+        private("/patients/{patient}/transaction.fhir.json", downloads.download_transaction),
+        private("/patients/{patient}/summary", summary.show_summary),
         *people.ROUTES,
+        *notifications.ROUTES,
         private("/system", system.show_system),
         private("/sign-out", sign_in.sign_out, "POST"),
         public("/sign-in", sign_in.show_form),

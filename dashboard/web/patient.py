@@ -6,7 +6,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import RedirectResponse, Response
 
 from dashboard.store import audit
-from dashboard.store.alerts import Note, acknowledge, close, read_alerts, read_notes
+from dashboard.store.acknowledgements import close, sign
+from dashboard.store.alerts import Note, read_alerts, read_notes
 from dashboard.store.coverage import read_covered
 from dashboard.store.days import Day, read_days
 from dashboard.store.patients import Patient, read_cards, read_patients
@@ -136,17 +137,15 @@ def acknowledge_alert(visit: Visit) -> Response:
     alert_id = int(number) if number.isdecimal() and len(number) <= _MAX_ID_DIGITS else 0
     note, action = Note(visit.now_ms, visit.session.account, text), "acknowledged"
     with visit.site.database.write() as connection:
-        alert = acknowledge(connection, visit.patient, alert_id, note)
+        alert = sign(connection, visit.patient, alert_id, note)
         if alert is None:
             raise HTTPException(404, "This patient has no such alert.")
         # If it has just been settled some other way, the note is still kept.
         if "close" in visit.form and not alert.settled:
-            if not (text and alert.can_be_closed):
-                raise HTTPException(400, "Only a gateway's alert can be closed, with a note that says why.")
             close(connection, alert, note)
             action = "closed"
         audit.record(connection, visit.entry(action, f"alert {alert.id}, {alert.kind}"))
-    return RedirectResponse(f"/patients/{visit.patient}", 303)
+    return RedirectResponse("/" if "from_list" in visit.form else f"/patients/{visit.patient}", 303)
 
 
 def _read_days(visit: Visit, period: Period) -> list[Day]:

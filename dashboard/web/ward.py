@@ -12,6 +12,7 @@ from dashboard.store.alerts import read_ward_alerts
 from dashboard.store.audit import record_view
 from dashboard.store.contacts import Contact, read_contacts
 from dashboard.store.coverage import read_ward_covered
+from dashboard.store.notices import read_unreached
 from dashboard.web.guard import Visit
 from dashboard.web.monitoring import Judge, Priority
 from dashboard.web.rows import SPARKLINE_DAYS, choose_columns, read_rows
@@ -61,10 +62,12 @@ def show_ward(visit: Visit) -> Response:
         pages = max(1, ceil(len(found) / PAGE_PATIENTS))
         page = _page(query.get("page", "1"), pages)
         rows = read_rows(connection, found[(page - 1) * PAGE_PATIENTS :][:PAGE_PATIENTS], visit.now_ms)
+        unreached = read_unreached(connection)
     counts = Counter(case.priority for case in cases)
     return visit.render(
         "ward.html",
         rows=rows,
+        unreached=unreached,
         counts={priority: counts[priority] for priority in Priority},
         columns=choose_columns(rows),
         sparkline_days=SPARKLINE_DAYS,

@@ -107,6 +107,12 @@ main.addEventListener("click", (event) => {
   go(link.href);
 });
 
+async function findRefusal(response) {
+  if (response?.status !== 400) return null;
+  const html = await response.text().catch(() => "");
+  return new DOMParser().parseFromString(html, "text/html").querySelector("main h1 + p")?.textContent;
+}
+
 // Sent without leaving the page, so that neither a failure nor another alert's draft costs a note.
 main.addEventListener("submit", async (event) => {
   const form = event.target;
@@ -120,7 +126,7 @@ main.addEventListener("submit", async (event) => {
   const response = await fetch(form.action, sent).catch(() => null);
   form.ariaBusy = null;
   if (response?.type === "opaqueredirect") form.reset();
-  else alert("This was not saved. Your note is still here: try again in a moment.");
+  else alert((await findRefusal(response)) ?? "This was not saved. Your note is still here: try again in a moment.");
   refresh();
 });
 
