@@ -8,17 +8,21 @@ import msgspec
 
 from dashboard.store.alerts import AlertUpdate
 from dashboard.store.days import Day
+from dashboard.store.homes import HomeUpdate
 from dashboard.store.ingest import Drop, Item
 from dashboard.store.patients import StatusUpdate
 from dashboard.store.rollups import MAX_KINDS
 from dashboard.store.streams import Arrival, Report
+from dashboard.store.strips import Strip
 from dashboard.store.windows import Window
 from dashboard.times import DAY_MS, HOUR_MS, MINUTE_MS, to_ms, to_utc
 from gateway.messages.alerts import AlertMessage
 from gateway.messages.days import DayMessage
 from gateway.messages.estimates import Estimate
+from gateway.messages.orders import OrdersReport
 from gateway.messages.payloads import SCHEMA, Envelope, EstimatesMessage, StatusMessage
 from gateway.messages.receipts import Holdings, Serial
+from gateway.messages.strips import StripMessage
 from gateway.messages.topics import Topic
 
 # A status with every card is about 15 kB, and a window 2 kB.
@@ -37,6 +41,7 @@ _ESTIMATES = msgspec.json.Decoder(EstimatesMessage)
 _STATUS = msgspec.json.Decoder(StatusMessage)
 _DAY = msgspec.json.Decoder(DayMessage)
 _ALERT = msgspec.json.Decoder(AlertMessage)
+_STRIP = msgspec.json.Decoder(StripMessage)
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class _Numbered(msgspec.Struct, gc=False):
 
 class _Reporting(msgspec.Struct, gc=False):
     holdings: Holdings | None = None
+    orders: OrdersReport | None = None
 
 
 _NUMBERED = msgspec.json.Decoder(_Numbered)
@@ -70,8 +76,10 @@ def parse_all(deliveries: Iterable[Delivery]) -> Iterator[Item]:
             continue  # This is how a retained status is taken off the broker.
         yield (item := parse(delivery))
         if isinstance(item, StatusUpdate):
-            if holdings := _REPORTING.decode(delivery.payload).holdings:
-                yield Report(item.patient, holdings)
+            reported = _REPORTING.decode(delivery.payload)
+            yield HomeUpdate(item.patient, item.status.online, reported.orders)
+            if reported.holdings:
+                yield Report(item.patient, reported.holdings)
         elif not isinstance(item, Drop) and (serial := _NUMBERED.decode(delivery.payload).serial):
             yield Arrival(item.patient, serial)
 
@@ -79,7 +87,7 @@ def parse_all(deliveries: Iterable[Delivery]) -> Iterator[Item]:
 def parse(delivery: Delivery) -> Item:
     """The patient is the topic's, which the broker's access list vouches for, and never the payload's."""
     try:
-        _, patient, kind = delivery.topic.split("/")
+        _, patient, kind = delivery.topic.split("/", 2)
         topic = Topic(kind)
         if topic.of(patient) != delivery.topic:
             return Drop.UNKNOWN_TOPIC
@@ -130,8 +138,14 @@ def _alert(patient: str, delivery: Delivery) -> AlertUpdate:
     return AlertUpdate(patient, *_date(message, delivery), message)
 
 
+def _strip(patient: str, delivery: Delivery) -> Strip:
+    message = _STRIP.decode(delivery.payload)
+    time_ms, synchronised = _date(message, delivery)
+    return Strip(patient, time_ms, msgspec.structs.replace(message, time_synchronised=synchronised))
+
+
 def _status(patient: str, delivery: Delivery) -> StatusUpdate:
-    status = msgspec.structs.replace(_STATUS.decode(delivery.payload), holdings=None)
+    status = msgspec.structs.replace(_STATUS.decode(delivery.payload), holdings=None, orders=None)
     if status.baseline:
         _check_estimates(status.baseline.estimates)
         _checked_ms(status.baseline.time)
@@ -149,6 +163,7 @@ _READERS: dict[Topic, Callable[[str, Delivery], Item]] = {
     Topic.DAYS: _day,
     Topic.ALERTS: _alert,
     Topic.STATUS: _status,
+    Topic.STRIPS: _strip,
 }
 
 

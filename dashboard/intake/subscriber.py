@@ -12,6 +12,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from dashboard.intake.broker import Broker
 from dashboard.intake.link import Link, LinkError, UnansweredError
 from dashboard.intake.messages import parse_all
+from dashboard.intake.orders import Dispatcher
 from dashboard.intake.receipts import Answerer
 from dashboard.intake.remarks import Remarks
 from dashboard.intake.way_down import WayDown
@@ -42,6 +43,7 @@ class Subscriber:
         self._broker, self._database = broker, database
         self._silence_ms, self._catch_up_s = silence_ms, catch_up_s
         self._answerer = Answerer(database, shared=broker.is_shared)
+        self._dispatcher = Dispatcher(database)
         self._way_down = WayDown()
         self._stopping, self._tried = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="subscriber", daemon=True)
@@ -84,6 +86,7 @@ class Subscriber:
                     remarks.note_arrival()
                 if self._way_down.is_open(link):
                     self._insist(lambda: link.publish(self._answerer.answers()))
+                    self._insist(lambda: link.publish(self._dispatcher.poll()))
                 self._insist(remarks.update)
                 if time.monotonic() >= review_s:
                     self._insist(self._review_silence)

@@ -1,25 +1,16 @@
-"""The key that signs the clinic's commands. It is in the database, so instances and backups share it."""
+"""The key that signs the clinic's commands. Made with the database, so instances and backups share it."""
 
 import sqlalchemy as sa
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
-from dashboard.store.database import Database, upsert
+from dashboard.store.database import Database
 from dashboard.store.tables import clinic_key
 from gateway.messages.signing import format_key
 
 
 def signing_key(database: Database) -> Ed25519PrivateKey:
-    """Made at first need, so do not call this within a transaction that writes."""
     with database.read() as connection:
-        secret = connection.scalar(sa.select(clinic_key.c.secret))
-    if secret is None:
-        with database.write() as connection:
-            made = Ed25519PrivateKey.generate().private_bytes_raw().hex()
-            # Another instance may have been first.
-            connection.execute(
-                upsert(connection, clinic_key).values(id=1, secret=made).on_conflict_do_nothing()
-            )
-            secret = connection.execute(sa.select(clinic_key.c.secret)).scalar_one()
+        secret = connection.execute(sa.select(clinic_key.c.secret)).scalar_one()
     return Ed25519PrivateKey.from_private_bytes(bytes.fromhex(secret))
 
 

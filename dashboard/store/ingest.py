@@ -10,9 +10,11 @@ from dashboard.store.alerts import AlertUpdate, apply_alert
 from dashboard.store.care import turn_away
 from dashboard.store.database import Database, upsert
 from dashboard.store.days import Day, add_day
+from dashboard.store.homes import HomeUpdate, note_homes
 from dashboard.store.patients import StatusUpdate, lock_patients, note_statuses, note_windows
 from dashboard.store.rollups import roll_up
 from dashboard.store.streams import Arrival, Report, note_arrivals, note_reports
+from dashboard.store.strips import Strip, add_strip
 from dashboard.store.tables import drops
 from dashboard.store.windows import Window, add_windows
 
@@ -28,7 +30,7 @@ class Drop(StrEnum):
     DEPARTED = "departed"
 
 
-Item = Window | Day | StatusUpdate | AlertUpdate | Arrival | Report | Drop
+Item = Window | Day | StatusUpdate | AlertUpdate | HomeUpdate | Strip | Arrival | Report | Drop
 
 
 def store_batch(database: Database, items: Sequence[Item], now_ms: int) -> None:
@@ -43,6 +45,8 @@ def store_batch(database: Database, items: Sequence[Item], now_ms: int) -> None:
         note_statuses(connection, [item for item in items if isinstance(item, StatusUpdate)])
         applied = [apply_alert(connection, item) for item in items if isinstance(item, AlertUpdate)]
         applied += [add_day(connection, item) for item in items if isinstance(item, Day)]
+        applied += [add_strip(connection, item) for item in items if isinstance(item, Strip)]
+        note_homes(connection, [item for item in items if isinstance(item, HomeUpdate)], now_ms)
         note_arrivals(connection, [item for item in items if isinstance(item, Arrival)])
         note_reports(connection, [item for item in items if isinstance(item, Report)])
         dropped[Drop.REPEAT] = len(windows) - len(added) + applied.count(False)

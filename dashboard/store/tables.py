@@ -264,6 +264,7 @@ orders = Table(
     metadata,
     Column("patient", Text, primary_key=True),
     Column("number", BigInteger, primary_key=True),
+    Column("id", Text, nullable=False),
     Column("command", Text, nullable=False),  # Command
     Column("account", Text, nullable=False),
     Column("made_ms", BigInteger, nullable=False),
@@ -281,7 +282,7 @@ strips = Table(
     Column("id", Text, primary_key=True),
     Column("time_ms", BigInteger, nullable=False),
     Column("episode", Text),
-    Column("order_number", BigInteger),
+    Column("order_id", Text),
     Column("message", Text, nullable=False),  # StripMessage
 )
 

@@ -16,7 +16,18 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dashboard.store.database import describe_failure
-from dashboard.web import downloads, notifications, patient, people, sign_in, summary, system, ward
+from dashboard.web import (
+    downloads,
+    notifications,
+    patient,
+    people,
+    settings,
+    sign_in,
+    strip,
+    summary,
+    system,
+    ward,
+)
 from dashboard.web.guard import Form, private, public
 from dashboard.web.rendering import PLOTLY_PATH, render
 from dashboard.web.site import LINK_PATH, Site
@@ -43,6 +54,10 @@ def create_app(site: Site) -> Starlette:
         private("/patients/{patient}/table", patient.show_table),
         private("/patients/{patient}/days", patient.show_days_table),
         private("/patients/{patient}/card", patient.show_card),
+        private("/patients/{patient}/settings", settings.show_settings),
+        private("/patients/{patient}/orders", settings.send_order, "POST"),
+        private("/patients/{patient}/orders/withdraw", settings.withdraw, "POST"),
+        private("/patients/{patient}/strip", strip.show_strip),
         private("/patients/{patient}/acknowledge", patient.acknowledge_alert, "POST"),
         private("/patients/{patient}/export.csv", downloads.download_csv),
         private("/patients/{patient}/export.fhir.json", downloads.download_fhir),

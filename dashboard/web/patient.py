@@ -13,12 +13,14 @@ from dashboard.store.days import Day, read_days
 from dashboard.store.patients import Patient, read_cards, read_patients
 from dashboard.store.rollups import MAX_KINDS, Stretch
 from dashboard.store.streams import read_gaps
+from dashboard.store.strips import find_strips
 from dashboard.store.windows import EXERCISE_RESULTS, read_exercise_tests
 from dashboard.times import DAY_MS, HOUR_MS, local_date
 from dashboard.web.care import read_person
 from dashboard.web.current import AT_A_GLANCE, Current
 from dashboard.web.daily import explain_absence, find_daily_trends, find_values, list_wearings
 from dashboard.web.guard import Visit
+from dashboard.web.home import view_home
 from dashboard.web.monitoring import Judge
 from dashboard.web.periods import DAILY_SCALES, SCALES, Period, read_period, requested_period
 from dashboard.web.trends import Trend, count_withheld, find_trends, in_display_order, look_of
@@ -64,6 +66,7 @@ def show_patient(visit: Visit) -> Response:
         case = make_case(patient, alerts, Judge(visit.now_ms, visit.site.silence_ms).judge(covered))
         past = read_alerts(connection, patient, settled=True, limit=MAX_ALERTS)
         notes = read_notes(connection, [ranked.alert for ranked in case.alerts[:MAX_ALERTS]] + past)
+        strips = find_strips(connection, patient, [alert.episode for alert in alerts + past])
         tests = read_exercise_tests(connection, patient, _EXERCISE_TESTS)
         person = read_person(connection, patient, visit.now_ms)
         gaps = read_gaps(connection, patient)
@@ -92,6 +95,8 @@ def show_patient(visit: Visit) -> Response:
         tests=tests,
         exercise_results=EXERCISE_RESULTS,
         cards=cards,
+        home=view_home(visit),
+        alert_strips=strips,
         gaps=gaps,
         **(_of_days(current, period, days) if on_days else _of_windows(visit, current, period, case)),
     )

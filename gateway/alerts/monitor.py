@@ -58,6 +58,10 @@ class Monitor:
         self._new_id = new_id
         self._effort = Effort()
 
+    def adjust(self, settings: AlertSettings) -> None:
+        """Open episodes stay open, and clear by the new limits."""
+        self._rules, self._off = make_rules(settings), settings.off
+
     def observe(self, moment: Moment) -> list[Change]:
         if moment.duration_s <= 0:
             return []

@@ -6,11 +6,10 @@ from datetime import datetime
 from pathlib import Path
 
 from gateway.errors import InputError
+from gateway.messages.orders import REFERENCE_ML
 from gateway.sources.files.table import Row, read_table
 
 _VOLUME = "stroke_volume_ml"
-# From a newborn to an athlete. A value in litres falls outside.
-_LIMITS_ML = (2, 250)
 _DATE_AND_TIME = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[T ]+(\d\d?)(:.+)")
 
 
@@ -23,12 +22,15 @@ class Reference:
     origin: str
 
     def __post_init__(self) -> None:
-        low, high = _LIMITS_ML
-        if not low <= self.stroke_volume_ml <= high:
-            raise InputError(
-                f"{self.origin}: {self.stroke_volume_ml:g} mL is not a stroke volume from {low} to {high}. "
-                "Check its unit."
-            )
+        check_volume(self.stroke_volume_ml, self.origin)
+
+
+def check_volume(stroke_volume_ml: float, origin: str) -> None:
+    low, high = REFERENCE_ML
+    if not low <= stroke_volume_ml <= high:
+        raise InputError(
+            f"{origin}: {stroke_volume_ml:g} mL is not a stroke volume from {low} to {high}. Check its unit."
+        )
 
 
 def read_references(path: Path, *, in_recording: bool) -> list[Reference]:

@@ -18,6 +18,7 @@ from gateway.cli.output import reporting_full_disk
 from gateway.cli.pair import pair
 from gateway.cli.run import run
 from gateway.cli.scan import scan
+from gateway.cli.trust import trust
 from gateway.cli.tuning import tune_process
 from gateway.cli.watch import watch
 from gateway.errors import InputError, PrecordiaError
@@ -34,6 +35,7 @@ app.command()(watch)
 app.command()(doctor)
 app.command()(baseline)
 app.command()(calibrate)
+app.command()(trust)
 app.add_typer(exercise.app, name="exercise")
 app.add_typer(models.app, name="models")
 

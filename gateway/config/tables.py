@@ -13,6 +13,7 @@ from gateway.config.endpoint import Endpoint
 from gateway.config.places import default_state_dir
 from gateway.errors import InputError
 from gateway.messages.alerts import AlertKind
+from gateway.messages.limits import LIMITS, check_limits
 from gateway.messages.topics import check_pseudonym
 from gateway.patient import Demographics
 
@@ -25,23 +26,6 @@ _BLUETOOTH_ADDRESS = re.compile(r"[0-9A-Fa-f]{2}(:[0-9A-Fa-f]{2}){5}")
 _DIRECTIONS = {"left": 1, "right": -1, "head": 2, "feet": -2, "out": 3, "in": -3}
 # Filters delay by some tens of milliseconds. More than this is a slip of unit.
 _MAX_SCG_DELAY_MS = 200
-# Outside these a setting is a slip of unit, or its alert could never be raised or never clear.
-_ALERT_RANGES = {
-    "heart_rate_low_bpm": (20, 100),
-    "heart_rate_high_bpm": (60, 220),
-    "heart_rate_active_bpm": (60, 240),
-    "heart_rate_minutes": (0.5, 1440),
-    "stroke_volume_drop_pct": (2, 80),
-    "scg_change": (0.5, 20),
-    "pressure_change_mmhg": (1, 40),
-    "change_minutes": (0.5, 1440),
-    "lead_off_minutes": (0.5, 1440),
-    "resting_rate_rise_pct": (10, 200),
-    "resting_rate_minutes": (0.5, 1440),
-    "unusable_minutes": (0.5, 1440),
-    "battery_pct": (1, 80),
-}
-_MIN_HEART_RATE_RANGE_BPM = 20
 # From two records of an hour at the highest rates, to a terabyte.
 _RAW_SIGNAL_MB = (200, 1_000_000)
 
@@ -133,16 +117,17 @@ class AlertSettings(Struct, frozen=True):
     unusable_minutes: float = 15
 
     def __post_init__(self) -> None:
-        for name, (least, most) in _ALERT_RANGES.items():
-            if not least <= getattr(self, name) <= most:
-                raise InputError(f"alerts.{name} must be from {least} to {most}. Check its unit.")
-        if self.heart_rate_high_bpm < self.heart_rate_low_bpm + _MIN_HEART_RATE_RANGE_BPM:
-            raise InputError(
-                f"alerts.heart_rate_high_bpm must be at least {_MIN_HEART_RATE_RANGE_BPM} above "
-                "alerts.heart_rate_low_bpm, to leave the heart a normal range."
-            )
-        if self.heart_rate_active_bpm < self.heart_rate_high_bpm:
-            raise InputError("alerts.heart_rate_active_bpm must be no lower than alerts.heart_rate_high_bpm.")
+        try:
+            check_limits({name: getattr(self, name) for name in LIMITS}, "alerts.{}".format)
+        except ValueError as error:
+            raise InputError(str(error)) from None
+
+
+class ClinicSettings(Struct, frozen=True):
+    """What the home allows the clinic, which no command can change."""
+
+    commands: bool = True
+    strips: bool = False
 
 
 def _default_page_port() -> int:
@@ -195,3 +180,4 @@ class Config(Struct, frozen=True, kw_only=True):
     raw_signal: RawSignalSettings = RawSignalSettings()
     # Without the table, only `precordia run` on a sensor serves the page.
     page: PageSettings | None = None
+    clinic: ClinicSettings = ClinicSettings()

@@ -12,6 +12,7 @@ from gateway.messages.topics import check_pseudonym
 
 class Down(StrEnum):
     RECEIPTS = "receipts"
+    ORDERS = "orders"
 
     def of(self, patient: str) -> str:
         return f"precordia/{check_pseudonym(patient)}/down/{self}"

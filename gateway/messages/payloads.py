@@ -10,6 +10,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 
 from gateway.messages.cards import CardSummary
 from gateway.messages.estimates import Estimate
+from gateway.messages.orders import OrdersReport
 from gateway.messages.receipts import Holdings, Serial
 
 SCHEMA: Final = 1
@@ -96,3 +97,4 @@ class StatusMessage(Struct, frozen=True, kw_only=True, omit_defaults=True):
     models: tuple[CardSummary, ...] = ()
     accepts: Annotated[tuple[str, ...], Meta(description="What it understands under `down/`.")] = ()
     holdings: Holdings | None = None
+    orders: OrdersReport | None = None

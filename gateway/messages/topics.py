@@ -22,6 +22,8 @@ class Topic(StrEnum):
     STATUS = "status"
     ALERTS = "alerts"
     DAYS = "days"
+    # Whatever is added goes under up/, which a broker's access rules allow whole.
+    STRIPS = "up/strips"
 
     def of(self, patient: str) -> str:
         return f"precordia/{check_pseudonym(patient)}/{self}"

@@ -11,7 +11,7 @@ from gateway.alerts.monitor import Change, Monitor
 from gateway.alerts.store import AlertState, AlertStore, Unsent
 from gateway.alerts.verdict import Moment, Reading
 from gateway.baseline.wearing import Worn
-from gateway.config import Config
+from gateway.config import AlertSettings, Config
 from gateway.delivery.outbox.clock import Clock, Epoch
 from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.alerts import AlertMessage, describe_alert
@@ -30,6 +30,7 @@ class Alerter(Feature):
         worn: Callable[[], Worn | None],
         outbox: Outbox,
         clock: Clock,
+        on_alert: Callable[[AlertMessage], None] = lambda _: None,
     ) -> None:
         self._topic = Topic.ALERTS.of(config.patient.id)
         self._origin = origin
@@ -37,6 +38,7 @@ class Alerter(Feature):
         self._worn = worn
         self._outbox = outbox
         self._clock = clock
+        self._on_alert = on_alert
         self._battery_pct: int | None = None
         self._disk_error: str | None = None
         self._store = AlertStore(config.state_dir, config.patient.id)
@@ -59,6 +61,9 @@ class Alerter(Feature):
                 f"holds is raised anew. Check the disk, then delete {self._store.damaged_path.name} in the "
                 "state directory.",
             )
+
+    def adjust(self, settings: AlertSettings) -> None:
+        self._monitor.adjust(settings)
 
     def on_event(self, event: SourceEvent) -> None:
         if isinstance(event, SensorStatus):
@@ -86,6 +91,7 @@ class Alerter(Feature):
         self._save()
         for each in fresh:
             self._outbox.put(self._topic, each.message, uptime_ns=each.uptime_ns, boot_id=each.boot_id)
+            self._on_alert(each.message)
         if self._unsent and not self._only_in_memory():
             self._unsent = ()
             self._save()

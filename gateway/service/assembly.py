@@ -1,6 +1,7 @@
 """Puts a gateway together. A new feature is one more line in `serve`."""
 
 import asyncio
+import sys
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from gateway.delivery.outbox.outbox import Outbox
 from gateway.errors import InputError
 from gateway.estimates import Estimator
 from gateway.inference import load_models
+from gateway.messages.down import Down
 from gateway.messages.payloads import Origin, Problem
 from gateway.service.alerts import Alerter
 from gateway.service.baseline import BaselineKeeper
@@ -28,9 +30,12 @@ from gateway.service.faults import Faults
 from gateway.service.feature import Feature
 from gateway.service.grounds import Grounds
 from gateway.service.memory import MemoryTrimmer
+from gateway.service.orders.feature import OrderDesk
+from gateway.service.orders.tasks import Tasks
 from gateway.service.page.feature import PatientPage
 from gateway.service.raw_signal.feature import RawSignalKeeper
 from gateway.service.status import StatusKeeper
+from gateway.service.strips.feature import StripSender
 from gateway.service.timekeeping import Timekeeper
 from gateway.service.watch import Watcher
 from gateway.service.watchdog import Watchdog
@@ -75,8 +80,10 @@ async def serve(config: Config, feed: Feed, broker: Broker, stop: asyncio.Event,
         keeper = BaselineKeeper(config.state_dir, patient.id, estimator, clock)
         wearing = WearingKeeper(config.state_dir, patient.id, estimator, clock)
         grounds = Grounds(estimator, keeper, faults)
-        status = StatusKeeper(outbox, clock, grounds, problems, logged=refused)
-        publisher = Publisher(broker, patient.id, outbox, status.status, clock)
+        strips = StripSender(config, feed.origin, estimator, outbox, clock, faults.contained)
+        alerter = Alerter(
+            config, feed.origin, grounds.baseline, lambda: wearing.worn, outbox, clock, strips.on_alert
+        )
         days = DayKeeper(
             config,
             feed.origin,
@@ -85,16 +92,26 @@ async def serve(config: Config, feed: Feed, broker: Broker, stop: asyncio.Event,
             clock,
             real_time=not feed.head_start_s,
             guard=faults.contained,
+            on_alert=strips.on_alert,
         )
+        calibrator = Calibrator(config.state_dir, patient.id, estimator, clock)
+        tasks = Tasks(keeper, days, calibrator, strips)
+        desk = OrderDesk(config, clock, tasks.perform, alerter.adjust, faults.contained)
+        status = StatusKeeper(outbox, clock, grounds, problems, logged=refused, orders=desk.report)
+        publisher = Publisher(broker, patient.id, outbox, status.status, clock)
+        # The desk has its own limit, so that it can report what exceeds it.
+        publisher.way_down.listen(Down.ORDERS, sys.maxsize, desk.take)
         features: list[Feature] = [
             # First, so that it hears that a recording has ended before the others wait for the broker.
             Watchdog(clock),
             EstimateWriter(patient.id, feed.origin, outbox, clock),
             wearing,
-            Alerter(config, feed.origin, grounds.baseline, lambda: wearing.worn, outbox, clock),
+            strips,
+            alerter,
             days,
             keeper,
-            Calibrator(config.state_dir, patient.id, estimator, clock),
+            calibrator,
+            desk,
             ExerciseSwitch(estimator.context.exercise),
             status,
             Timekeeper(outbox, clock),
@@ -113,6 +130,7 @@ async def serve(config: Config, feed: Feed, broker: Broker, stop: asyncio.Event,
                 origin=feed.origin,
                 commands=commands,
                 keeper=keeper,
+                desk=desk,
                 exercise=estimator.context.exercise,
                 publisher=publisher,
                 outbox=outbox,

@@ -24,9 +24,13 @@ from gateway.windows.windower import WINDOW_MS
 _MAX_WINDOWS_LOST = 4
 # The longest that a window takes while any stream still flows, and a little more.
 _SILENCE_S = WINDOW_MS / 1000 + MAX_SKEW_S + 5
+# Of a few minutes each: time to take the nurse's call and lie down, while the patient is still as described.
+_CLINIC_TRIES = 8
 
 
 class BaselineKeeper(Feature):
+    """`is_asked` says that the clinic is waiting for a baseline."""
+
     def __init__(
         self, state_dir: Path, patient: str, estimator: Estimator, clock: Clock, silence_s: float = _SILENCE_S
     ) -> None:
@@ -36,7 +40,7 @@ class BaselineKeeper(Feature):
         self._clock = clock
         self._silence_s = silence_s
         self._simulated: bool | None = None
-        self._recording = False
+        self._recording = self.is_asked = False
         self._load()
 
     def commands(self) -> Mapping[str, Command]:
@@ -50,6 +54,20 @@ class BaselineKeeper(Feature):
         if isinstance(event, StreamStarted) and event.info.simulated != self._simulated:
             self._simulated = event.info.simulated
             self._load()
+
+    async def record_for_the_clinic(self) -> None:
+        """Nobody at home has pressed a button, so wait for the patient to rest. Raises InputError."""
+        if self._recording:
+            raise InputError("A baseline is already being recorded.")
+        self.is_asked = True
+        try:
+            for _ in range(_CLINIC_TRIES):
+                last = [step async for step in self._record()][-1]
+                if last.state == "done":
+                    return
+            raise InputError(last.text)
+        finally:
+            self.is_asked = False
 
     def _load(self) -> None:
         try:

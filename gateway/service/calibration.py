@@ -6,12 +6,19 @@ from collections.abc import AsyncGenerator, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from gateway.baseline.calibration import TimedExcerpt, load_calibration
+from gateway.baseline.calibration import (
+    NearestSignal,
+    TimedExcerpt,
+    keep_point,
+    load_calibration,
+    save_calibration,
+)
 from gateway.baseline.excerpt import Excerpt
 from gateway.delivery.outbox.clock import Clock
 from gateway.errors import InputError
 from gateway.estimates import Estimator
-from gateway.inference.calibration import TimedFeatures
+from gateway.inference.calibration import REACH_S, TimedFeatures, make_point
+from gateway.messages.orders import REFERENCE_AGE_S
 from gateway.messages.payloads import Problem
 from gateway.methods.morphology import SHAPE_FEATURES, Morphology
 from gateway.samples import NS_PER_S
@@ -20,8 +27,7 @@ from gateway.service.recent_signal import RecentSignal
 from gateway.windows.window import Window
 from gateway.windows.windower import WINDOW_MS
 
-# Four hours: enough to finish an examination and type its results in.
-_WINDOWS_KEPT = 480
+_WINDOWS_KEPT = REFERENCE_AGE_S * 1000 // WINDOW_MS
 _NAMES = ("heart_rate_bpm", *SHAPE_FEATURES)
 
 
@@ -59,6 +65,22 @@ class Calibrator(Feature):
             if signals and self._signal.is_due(middle_s):
                 self._signal.add(middle_s, Excerpt.of(signals))
 
+    def add_reference(self, stroke_volume_ml: float, age_s: float) -> None:
+        """Placed by uptime, so the date may be wrong. Raises InputError if nothing was changed."""
+        time_s = self._clock.uptime_ns() / NS_PER_S - age_s
+        if (point := make_point(stroke_volume_ml, time_s, self._windows(0))) is None:
+            raise InputError(
+                f"The gateway has no clean signal within {REACH_S} s of that time. The patient must have "
+                "lain still, wearing the sensor near the gateway, since it last started."
+            )
+        nearest = NearestSignal([time_s])
+        for kept in self._signal:
+            nearest.offer(kept.time_s, kept.excerpt)
+        earlier = load_calibration(self._state_dir, self._patient)
+        points = [*(earlier.points if earlier else ()), keep_point(point, nearest.to(time_s))]
+        save_calibration(self._state_dir, self._patient, points)
+        self._load()
+
     async def stop(self) -> None:
         self._signal.close()
 
@@ -77,13 +99,14 @@ class Calibrator(Feature):
         self._load()
         yield Progress(self._problem, "failed") if self._problem else Progress(state="done")
 
-    async def _give_windows(self) -> AsyncGenerator[Progress, None]:
-        boot_s = self._clock.epoch().utc_ns / NS_PER_S
-        windows = [
+    def _windows(self, boot_s: float) -> list[TimedFeatures]:
+        return [
             TimedFeatures(boot_s + middle_s, dict(zip(_NAMES, values, strict=True)))
             for middle_s, values in self._recent
         ]
-        yield Progress(state="done", data=as_data(windows))
+
+    async def _give_windows(self) -> AsyncGenerator[Progress, None]:
+        yield Progress(state="done", data=as_data(self._windows(self._clock.epoch().utc_ns / NS_PER_S)))
 
     async def _give_signal(self) -> AsyncGenerator[Progress, None]:
         """A step for each excerpt, so that they are never all in memory."""

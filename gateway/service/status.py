@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from gateway import __version__
 from gateway.delivery.outbox.clock import Clock
 from gateway.delivery.outbox.outbox import Outbox
+from gateway.messages.orders import OrdersReport
 from gateway.messages.payloads import SCHEMA, OutboxReport, Problem, SensorReport, StatusMessage
 from gateway.samples import NS_PER_S, SampleBlock
 from gateway.service.feature import Feature, TimedWindow
@@ -26,12 +27,14 @@ class StatusKeeper(Feature):
         grounds: Grounds | None = None,
         problems: Callable[[], Iterable[Problem]] = tuple,
         logged: tuple[Problem, ...] = (),
+        orders: Callable[[], OrdersReport | None] = lambda: None,
     ) -> None:
         self._outbox = outbox
         self._clock = clock
         self._grounds = grounds
         self._other_problems = problems
         self._logged = logged
+        self._orders = orders
         self._sensor = SensorStatus("searching")
         self._sampled_ns: int | None = None
 
@@ -56,6 +59,7 @@ class StatusKeeper(Feature):
             problems=self._log_new_problems(),
             baseline=self._grounds.baseline() if self._grounds else None,
             models=self._grounds.models if self._grounds else (),
+            orders=self._orders(),
         )
 
     def on_event(self, event: SourceEvent) -> None:

@@ -30,7 +30,7 @@ def test_the_manuals_example_loads_with_paths_beside_the_file(load, tmp_path):
 
 
 def test_the_manual_lists_every_setting():
-    tables = {"patient", "sensor", "broker", "models", "alerts", "page", "raw_signal"}
+    tables = {"patient", "sensor", "broker", "models", "alerts", "page", "raw_signal", "clinic"}
     assert set(re.findall(r"^\| `([a-z_.]+)` \|", MANUAL, re.MULTILINE)) == set(known_names(Config)) - tables
 
 

@@ -12,6 +12,7 @@ from gateway.config import Config
 from gateway.days.tally import DatedWindow, needed
 from gateway.delivery.outbox.clock import Clock
 from gateway.delivery.outbox.outbox import Outbox
+from gateway.messages.alerts import AlertMessage
 from gateway.messages.payloads import Origin, Problem
 from gateway.messages.topics import Topic
 from gateway.samples import NS_PER_S
@@ -46,6 +47,7 @@ class DayKeeper(Feature):
         real_time: bool = True,
         zone: tzinfo | None = None,
         guard: Callable[[Feature], AbstractContextManager[object]] = nullcontext,
+        on_alert: Callable[[AlertMessage], None] = lambda _: None,
     ) -> None:
         self._config = config
         self._feed_origin = self._origin = origin
@@ -55,6 +57,7 @@ class DayKeeper(Feature):
         self._real_time = real_time
         self._zone = zone
         self._guard = guard
+        self._on_alert = on_alert
         # The latest moment that the days know of, which is the time of their messages.
         self._now_ns = self._worn_ns = clock.uptime_ns()
         self._has_windows = False
@@ -150,6 +153,8 @@ class DayKeeper(Feature):
         self._outbox.put(
             topic.of(self._config.patient.id), message, uptime_ns=self._now_ns, boot_id=epoch.boot_id
         )
+        if isinstance(message, AlertMessage):
+            self._on_alert(message)
 
     def _is_sent_safely(self) -> bool:
         failing = any(problem.code == "outbox_disk" for problem in self._outbox.problems())

@@ -33,11 +33,16 @@ class Doing(Struct, frozen=True):
 
 class Activities:
     def __init__(
-        self, commands: Mapping[str, Command], exercise: ExerciseTracker, now_s: Callable[[], float]
+        self,
+        commands: Mapping[str, Command],
+        exercise: ExerciseTracker,
+        now_s: Callable[[], float],
+        may_record: Callable[[], bool] = lambda: True,
     ) -> None:
         self._commands = commands
         self._exercise = exercise
         self._now_s = now_s
+        self._may_record = may_record
         self._baseline: asyncio.Task[None] | None = None
         self._share = 0.0
         self._ending = False
@@ -69,7 +74,7 @@ class Activities:
 
     async def _start_baseline(self) -> None:
         # A second tap, or one on another screen, finds it begun and does nothing.
-        if self.doing().now == "nothing":
+        if self.doing().now == "nothing" and self._may_record():
             self._share = 0.0
             self._baseline = asyncio.create_task(self._record())
 

@@ -20,6 +20,7 @@ from gateway.methods.exercise_tracker import ExerciseTracker
 from gateway.samples import NS_PER_S, SampleBlock, Stream
 from gateway.service.baseline import BaselineKeeper
 from gateway.service.feature import Command, Feature, TimedWindow
+from gateway.service.orders.feature import OrderDesk
 from gateway.service.page.access import Access, read_secret
 from gateway.service.page.activities import Activities, Doing
 from gateway.service.page.routes import Routes
@@ -45,6 +46,8 @@ class _State(msgspec.Struct, frozen=True, kw_only=True):
     summary: Summary
     doing: Doing
     baseline: datetime | None
+    baseline_locked: bool
+    baseline_asked: bool
     trace: list[int | None]
 
 
@@ -57,6 +60,7 @@ class PatientPage(Feature):
         origin: Origin,
         commands: Mapping[str, Command],
         keeper: BaselineKeeper,
+        desk: OrderDesk,
         exercise: ExerciseTracker,
         publisher: Publisher,
         outbox: Outbox,
@@ -66,10 +70,11 @@ class PatientPage(Feature):
         self._settings = settings
         self._origin = origin
         self._keeper = keeper
+        self._desk = desk
         self._publisher = publisher
         self._outbox = outbox
         self._clock = clock
-        self._activities = Activities(commands, exercise, self._now_s)
+        self._activities = Activities(commands, exercise, self._now_s, self._may_record)
         access = Access(read_secret(settings.secret_file) if settings.secret_file else None)
         self._server = Server(Routes(access, self._state, self._activities.actions).answer)
         self._problem = ""
@@ -131,6 +136,9 @@ class PatientPage(Feature):
         log.info("The patient's page is at http://%s/", Endpoint(host, port, tls=False))
         return True
 
+    def _may_record(self) -> bool:
+        return not (self._desk.baseline_locked or self._keeper.is_asked)
+
     def _now_s(self) -> float:
         return self._clock.uptime_ns() / NS_PER_S
 
@@ -153,6 +161,8 @@ class PatientPage(Feature):
             summary=summarise(facts),
             doing=self._activities.doing(),
             baseline=stored.made if stored else None,
+            baseline_locked=self._desk.baseline_locked,
+            baseline_asked=self._keeper.is_asked,
             trace=self._trace.sweep() if facts.connected else [],
         )
         return msgspec.json.encode(state)
@@ -163,7 +173,7 @@ class PatientPage(Feature):
             lead_off=self._sensor.lead_off,
             estimates=self._estimates if now_s - self._window_s < _OLD_WINDOW_S else None,
             battery_pct=self._sensor.battery_pct,
-            low_battery_pct=self._config.alerts.battery_pct,
+            low_battery_pct=self._desk.limits.battery_pct,
             broker_failing=not isinstance(self._publisher.failure, StrandedError | None),
             waiting_s=0 if self._behind_since_s is None else now_s - self._behind_since_s,
             sent_ago_s=None if self._sent_s is None else now_s - self._sent_s,

@@ -18,6 +18,11 @@ const LOCKED = {
   headline: "This link does not open the page",
   advice: "Use the whole link that your care team gave you, or ask them for a new one.",
 };
+const KEEP_STILL = {
+  tone: "wait",
+  headline: "Please rest and keep still",
+  advice: "Your care team has asked for a new baseline. Rest in your usual position, and do not talk until this goes away.",
+};
 const TONES = { good: "Fine:", wait: "Waiting:", fix: "Needs attention:" };
 const ORIGINS = { simulator: "Demonstration: a simulated patient", recording: "Playing a recording: not live" };
 
@@ -79,15 +84,17 @@ function showBaseline(made) {
   return made ? `Your baseline is from ${day}.` : "You have no baseline yet.";
 }
 
-function showDoing({ connected, baseline, doing: { now, share, note } }) {
+function showDoing({ connected, baseline, baseline_locked: locked, baseline_asked: wanted, doing: { now, share, note } }) {
   const focused = document.activeElement;
   for (const part of all("[data-doing]")) part.hidden = part.dataset.doing !== now;
   for (const button of all("[data-ask]")) button.disabled = !connected;
   if (now !== "nothing" || !connected) closeQuestions();
+  document.querySelector('[data-ask="ask-baseline"]').hidden = locked || wanted;
+  if (locked || wanted) byId("ask-baseline").close();
   // Someone on a keyboard keeps their place when the button that they were on goes away.
   if (focused.closest("[data-doing][hidden]")) byId("activity").focus({ preventScroll: true });
 
-  const hint = showBaseline(baseline);
+  const hint = showBaseline(baseline) + (locked ? " Your care team decides when to record one." : "");
   write(byId("hint"), connected ? hint : "These work once the patch is connected.");
   byId("activity").classList.toggle("busy", now !== "nothing" || note !== null);
   byId("share").value = share;
@@ -102,7 +109,8 @@ function show(state) {
   const { top, rows } = state.summary;
   // "Nothing you need to do" would contradict the instructions below it.
   const instructing = top.tone === "good" && (state.doing.now !== "nothing" || state.doing.note?.tone === "fix");
-  showTop(instructing ? { ...top, advice: "Follow the words below." } : top);
+  if (top.tone === "good" && state.baseline_asked && state.doing.now === "nothing") showTop(KEEP_STILL);
+  else showTop(instructing ? { ...top, advice: "Follow the words below." } : top);
   showRows(rows);
   showTrace(state.trace, rows.signal.tone === "good");
   showDoing(state);
