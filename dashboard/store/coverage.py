@@ -106,6 +106,10 @@ def read_ward_covered(connection: sa.Connection, account: str) -> dict[str, Cove
     return _read(connection, patients.c.patient.in_(seen_by(account)))
 
 
+def read_all_covered(connection: sa.Connection) -> dict[str, Covered]:
+    return _read(connection, sa.true())
+
+
 def _read(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> dict[str, Covered]:
     rows = connection.execute(_COVERED.where(condition)).all()
     return {
