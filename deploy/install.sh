@@ -3,9 +3,10 @@
 set -euo pipefail
 umask 022
 
-usage="usage: install.sh [CHECKOUT | WHEEL]   install or upgrade; from this checkout unless given
-       install.sh --uninstall          remove the program, and keep the configuration and the patient's data
-       install.sh --purge              remove those as well"
+usage="usage: install.sh [CHECKOUT | WHEEL]        install or upgrade; from this checkout unless given
+       install.sh [CHECKOUT | WHEEL] FILE   then take the clinic's enrolment file, and pick the sensor
+       install.sh --uninstall               remove the program, and keep the configuration and the patient's data
+       install.sh --purge                   remove those as well"
 
 # For tests. System tools are also taken from under it, so that a scratch root cannot reach this machine's.
 root=${PRECORDIA_ROOT:-}
@@ -25,38 +26,16 @@ mark="# Added by Precordia's installer"
 # Long enough to meet a crash just after the start, and shorter than the unit's RestartSec, which would hide it.
 settle_s=8
 
-release="" previous="" was_running=false
+release="" previous="" was_running=false enrolment=""
 
-fail() {
-    printf 'install.sh: %s\n' "$1" >&2
-    exit "${2:-2}"
-}
-
-take_charge() {
-    [[ $("$bin/id" --user --name) == root ]] || fail "This changes the system. Run it with sudo."
-    mkdir -p "$root/run"
-    exec 9>"$root/run/precordia-install.lock"
-    flock --nonblock 9 || fail "Another install.sh is running. Wait for it to end."
-}
+# shellcheck source-path=SCRIPTDIR
+source "$here/common.sh"
 
 check_system() {
     # Not uname: a 32-bit Raspberry Pi OS runs on a 64-bit kernel.
     [[ $("$bin/getconf" LONG_BIT) == 64 ]] ||
         fail "This system is 32-bit, and the models need 64. Install 64-bit Raspberry Pi OS."
-    "$bin/python3" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-        fail "Precordia needs Python 3.11 or later. Install Raspberry Pi OS 12 (Bookworm) or later."
-}
-
-install_packages() {
-    local package missing=()
-    for package in bluez python3-venv; do
-        [[ $("$bin/dpkg-query" --show --showformat="\${db:Status-Status}" "$package" 2>/dev/null) == installed ]] ||
-            missing+=("$package")
-    done
-    if ((${#missing[@]})); then
-        "$bin/apt-get" update
-        DEBIAN_FRONTEND=noninteractive "$bin/apt-get" install --yes --no-install-recommends "${missing[@]}"
-    fi
+    check_python "Install Raspberry Pi OS 12 (Bookworm) or later."
 }
 
 # Raspberry Pi OS blocks every adapter that it does not know, and the gateway has no right to undo that.
@@ -96,12 +75,8 @@ make_user_and_folders() {
     "$bin/chown" precordia:precordia "$settings" "$state"
 }
 
-# Each version has an environment of its own, so the one in use is never touched.
 build_release() {
-    chmod 755 "$release"
-    "$bin/python3" -m venv "$release"
-    "$release/bin/python" -I -m pip install --quiet --disable-pip-version-check --no-cache-dir \
-        --only-binary :all: "$1"
+    make_environment "$release" "$1"
     "$release/bin/python" -I -c 'import gateway.service.assembly, gateway.sources.ble'
     cp "$here/systemd/precordia.service" "$here/wrapper.sh" "$release"
     # The power may go at any moment, and `current` must never name files that are not on the card yet.
@@ -122,17 +97,10 @@ try_release() {
     }
 }
 
-put_file() {
-    install -D --mode "$1" "$2" "$3.new"
-    "$bin/sync" "$3.new"
-    mv --force "$3.new" "$3"
-}
-
 switch_to() {
     put_file 644 "$1/precordia.service" "$unit"
     put_file 755 "$1/wrapper.sh" "$wrapper"
-    ln --symbolic --force --no-dereference "$1" "$home/next"
-    mv --no-target-directory "$home/next" "$home/current"
+    put_link "$1" "$home/current"
     "$bin/systemctl" daemon-reload
 }
 
@@ -157,13 +125,10 @@ undo() {
 
 install_from() {
     local source old
-    # Always a path: given a bare name, pip would fetch whatever a stranger has published under it.
-    source=$(realpath --canonicalize-missing -- "$1")
-    [[ -f $source/gateway/__init__.py || (-f $source && ${source##*/} == precordia-*.whl) ]] ||
-        fail "$(printf %q "$1") is neither a checkout of Precordia nor its wheel. Give the path of one."
+    source=$(checked_source "$1")
     check_system
     take_charge
-    install_packages
+    install_packages bluez python3-venv
     make_user_and_folders
     unblock_bluetooth
     lengthen_supervision
@@ -179,7 +144,7 @@ install_from() {
     switch_to "$release"
     # An upgrade leaves a gateway that was stopped or disabled as it is.
     [[ $previous ]] || "$bin/systemctl" enable precordia
-    if $was_running || [[ ! $previous && -f $settings/config.toml ]]; then
+    if $was_running || [[ ! $previous && ! $enrolment && -f $settings/config.toml ]]; then
         "$bin/systemctl" restart precordia
         "$bin/sleep" "$settle_s"
         is_running
@@ -190,7 +155,31 @@ install_from() {
         [[ $old == "$release" || $old == "$previous" ]] || rm -rf "$old"
     done
     echo "Installed $("$release/bin/precordia" --version)."
-    [[ -f $settings/config.toml ]] || echo "Next: sudo precordia pair"
+    if [[ $enrolment ]]; then
+        enrol
+    elif [[ ! -f $settings/config.toml ]]; then
+        echo "Next: sudo precordia pair, or with a file from the clinic: sudo deploy/install.sh FILE"
+    fi
+}
+
+has_sensor() {
+    grep -qsE '^[^#]*\baddress\s*=' "$settings/config.toml"
+}
+
+enrol() {
+    local status=0
+    "$wrapper" enrol -- "$enrolment" || status=$?
+    if has_sensor && ((status == 0)); then
+        "$bin/systemctl" enable --quiet precordia
+        { "$bin/systemctl" restart precordia && "$bin/sleep" "$settle_s" && is_running; } ||
+            fail "The gateway is enrolled, but did not start. See: sudo precordia doctor" 1
+        echo "The gateway is running. Check it with: sudo precordia doctor"
+    elif ((status == 2)); then
+        fail "Precordia is installed, but the file was not taken, for the reason above."
+    else
+        echo "It is not monitoring yet. Next: sudo precordia pair && sudo systemctl restart precordia"
+        return "$status"
+    fi
 }
 
 uninstall() {
@@ -203,7 +192,18 @@ uninstall() {
     "$bin/systemctl" daemon-reload
 }
 
-(($# <= 1)) || fail "$usage"
+# By its content, since browsers and mail programs rename what they save. Windows may have made it UTF-16.
+is_enrolment() {
+    [[ -f $1 && ($1 == *.precordia || $(head --bytes 200 -- "$1" | tr -d '\0') == *precordia_enrolment*) ]]
+}
+
+others=()
+for argument; do
+    [[ $argument != *.precordia || -f $argument ]] || fail "There is no file $(printf %q "$argument"). Check its path."
+    if [[ ! $enrolment ]] && is_enrolment "$argument"; then enrolment=$argument; else others+=("$argument"); fi
+done
+set -- "${others[@]}"
+[[ $# -le 1 && ! ($enrolment && ${1:-} == -*) ]] || fail "$usage"
 case ${1:-} in
     --help) echo "$usage" ;;
     --uninstall)

@@ -26,7 +26,7 @@ esac
 # root may. What they write is still the gateway's own. `doctor` must see no more than the service does.
 reading=()
 case $1 in
-    pair | baseline | calibrate | models) reading=(--inh-caps +dac_read_search --ambient-caps +dac_read_search) ;;
+    enrol | pair | baseline | calibrate | models) reading=(--inh-caps +dac_read_search --ambient-caps +dac_read_search) ;;
 esac
 umask 077
 HOME=$root/var/lib/precordia exec "$root/usr/bin/setpriv" \

@@ -54,10 +54,17 @@ def serve(
         str | None,
         _broker("Instances with the same name divide the windows. Make it unguessable: openssl rand -hex 16"),
     ] = None,
+    admin_username: Annotated[
+        str | None, _broker("Another account, with the role admin, by which to enrol homes.")
+    ] = None,
+    admin_password_file: Annotated[Path | None, _broker("A file that holds its password alone.")] = None,
+    homes_broker: Annotated[str | None, _broker("The broker's URL for homes. Default: --broker.")] = None,
 ) -> None:
     """Store what the gateways publish, and serve the pages. Prints their address."""
     import uvicorn
 
+    from dashboard.homes.office import open_office
+    from dashboard.homes.registrar import Registrar
     from dashboard.intake.broker import BrokerOptions, resolve
     from dashboard.intake.subscriber import Subscriber
     from dashboard.notify.notifier import Notifier
@@ -67,20 +74,20 @@ def serve(
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     logging.getLogger("dashboard").setLevel(logging.INFO)
-    target = resolve(
-        BrokerOptions(
-            broker,
-            client_id,
-            share,
-            username,
-            password_file,
-            ca_file,
-            cert_file,
-            key_file,
-            allow_plain_text,
-            mqtt311,
-        )
+    options = BrokerOptions(
+        broker,
+        client_id,
+        share,
+        username,
+        password_file,
+        ca_file,
+        cert_file,
+        key_file,
+        allow_plain_text,
+        mqtt311,
     )
+    target = resolve(options)
+    office = open_office(options, admin_username, admin_password_file, homes_broker)
     if sign_in_link and not is_loopback(host):
         raise DashboardError("--sign-in-link works only on loopback. Leave out --host, or use a password")
     with open_database(location) as database, _listen(host, port) as listener:
@@ -89,7 +96,10 @@ def serve(
         silence_ms = no_data_minutes and no_data_minutes * MINUTE_MS
         subscriber = Subscriber(target, database, silence_ms)
         notifier = Notifier(database, silence_ms, lambda: subscriber.problem)
-        app = create_app(Site(database, lambda: subscriber.problem, link, silence_ms=silence_ms))
+        registrar = Registrar(office, database) if office else None
+        app = create_app(
+            Site(database, lambda: subscriber.problem, link, silence_ms=silence_ms, registrar=registrar)
+        )
         # No access log: addresses hold patients' ids and the link's token.
         config = uvicorn.Config(
             app,
@@ -105,6 +115,8 @@ def serve(
             signal.signal(stop, server.handle_exit)
         subscriber.start(_PATIENCE_S)
         notifier.start()
+        if registrar:
+            registrar.start()
         try:
             name = f"[{host}]" if ":" in host else host
             print(f"http://{name}:{listener.getsockname()[1]}{link.path if link else '/'}", flush=True)
@@ -113,6 +125,8 @@ def serve(
         finally:
             subscriber.stop()
             notifier.stop()
+            if registrar:
+                registrar.stop()
 
 
 def _listen(host: str, port: int) -> socket.socket:

@@ -28,6 +28,7 @@ from dashboard.web import (
     system,
     ward,
 )
+from dashboard.web.admin import homes, new_patient
 from dashboard.web.guard import Form, private, public
 from dashboard.web.rendering import PLOTLY_PATH, render
 from dashboard.web.site import LINK_PATH, Site
@@ -65,6 +66,8 @@ def create_app(site: Site) -> Starlette:
         private("/patients/{patient}/summary", summary.show_summary),
         *people.ROUTES,
         *notifications.ROUTES,
+        *new_patient.ROUTES,
+        *homes.ROUTES,
         private("/system", system.show_system),
         private("/sign-out", sign_in.sign_out, "POST"),
         public("/sign-in", sign_in.show_form),

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from dashboard.homes.registrar import Registrar
 from dashboard.store.database import Database
 from dashboard.times import now_ms
 
@@ -34,3 +35,4 @@ class Site:
     link: SignInLink | None = None
     clock: Callable[[], int] = now_ms
     silence_ms: int | None = None
+    registrar: Registrar | None = None

@@ -14,7 +14,8 @@ usage="usage: broker.sh init HOST...            make the CA, once, and a certifi
        broker.sh dashboard NAME          make a clinician's account a dashboard's
        broker.sh password NAME FOLDER    give an account a new password
        broker.sh revoke NAME
-       broker.sh list"
+       broker.sh list
+       broker.sh upkeep                  copy the accounts for the backup, and renew a certificate that is due"
 
 # For tests. System tools are also taken from under it, so that a scratch root cannot reach this machine's.
 root=${PRECORDIA_ROOT:-}
@@ -28,10 +29,14 @@ authority=$root/etc/precordia-ca
 
 # shellcheck source-path=SCRIPTDIR
 source "$here/plugin.sh"
+# shellcheck source-path=SCRIPTDIR
+source "$here/hosts.sh"
 
 # A new CA means a visit to every home. A new server certificate is one command.
 ca_days=7300
 server_days=825
+# Before `precordia doctor` starts to warn the homes.
+renew_days=60
 
 fail() {
     printf 'broker.sh: %s\n' "$1" >&2
@@ -55,17 +60,6 @@ take_charge() {
 check_name() {
     [[ $1 =~ ^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$ ]] ||
         fail "$(printf %q "$1") cannot be a name. Use up to 64 letters, digits, '-', '_' and '.', starting with a letter or digit."
-}
-
-alternative_name() {
-    local octet='(25[0-5]|2[0-4][0-9]|1[0-9][0-9]|[1-9]?[0-9])' label='[A-Za-z0-9]([A-Za-z0-9-]{0,61}[A-Za-z0-9])?'
-    if [[ $1 =~ ^($octet\.){3}$octet$ || $1 =~ ^([0-9A-Fa-f]{0,4}:){2,7}[0-9A-Fa-f]{0,4}$ ]]; then
-        echo "IP:$1"
-    elif [[ $1 =~ ^($label\.)*$label$ && ! $1 =~ ^[0-9.]+$ ]]; then
-        echo "DNS:$1"
-    else
-        fail "$(printf %q "$1") is not a host name or an IP address. Give one like broker.example.org, with no port."
-    fi
 }
 
 # Whole or not at all, from standard input. It is made where the broker cannot put a link in its place.
@@ -115,6 +109,19 @@ init() {
     [[ -f $configuration ]] || install --mode 644 "$here/precordia.conf" "$configuration"
     serve_accounts
     echo "The broker's certificate is for $*. Run this again within $server_days days to renew it."
+}
+
+# The dashboard changes accounts without this script, so the copy falls behind.
+upkeep() {
+    local hosts
+    if [[ -f $served/server.crt ]] &&
+        ! openssl x509 -in "$served/server.crt" -noout -checkend $((renew_days * 86400)) >/dev/null; then
+        mapfile -t hosts < <(certified_hosts "$served/server.crt")
+        init "${hosts[@]}"
+    else
+        take_charge change
+        has_format "$first_format" || copy_accounts
+    fi
 }
 
 take_charge_of() {
@@ -187,6 +194,7 @@ case ${1:-}:$# in
     dashboard:2) promote "$2" ;;
     password:3) renew_password "$2" "$3" ;;
     revoke:2) revoke "$2" ;;
+    upkeep:1) upkeep ;;
     list:1)
         take_charge list
         query 'del(account($own)).clients | sort_by(.username)[] | "\(kind) \(.username)"' --arg own "$own_name" "$scratch/now"

@@ -14,6 +14,7 @@ from gateway.cli.compare import compare
 from gateway.cli.days import days
 from gateway.cli.demo.command import demo
 from gateway.cli.doctor import doctor
+from gateway.cli.enrol import enrol
 from gateway.cli.output import reporting_full_disk
 from gateway.cli.pair import pair
 from gateway.cli.run import run
@@ -30,6 +31,7 @@ app.command()(days)
 app.command()(compare)
 app.command()(run)
 app.command()(scan)
+app.command()(enrol)
 app.command()(pair)
 app.command()(watch)
 app.command()(doctor)

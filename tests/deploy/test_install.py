@@ -24,6 +24,7 @@ case "$*" in
         printf '#!/bin/sh\necho %s "$XDG_CONFIG_HOME" "$XDG_STATE_HOME" "$@"\n' "$version" >"$program"
         [ "$version" != unloadable ] || echo "exit 1" >>"$program"
         [ "$version" != unfit ] || echo '[ "$2" != --stored ]' >>"$program"
+        [ "$version" != enrolling ] || echo '[ "$1" != enrol ] || . ./enrolling' >>"$program"
         [ "$version" = first ] || sed -i '1a [ "$*" != "doctor --help" ] || echo --stored' "$program"
         chmod 755 "$program" ;;
 esac"""
@@ -258,3 +259,36 @@ def test_commands_about_ones_own_files_run_as_oneself(home, arguments):
 
     assert output.split() == ["one", "/my", "/own", *arguments.split()]
     assert not home.calls("sudo") + home.calls("setpriv")
+
+
+def give_file(root, enrolling, name="p-001.precordia", status=0):
+    """Install a version whose `precordia enrol` is these lines of shell."""
+    (root.path / name).write_text('{"precordia_enrolment": 1}')
+    (root.path / "enrolling").write_text(enrolling)
+    wheel = root.path / "precordia-enrolling-py3-none-any.whl"
+    wheel.write_text("enrolling")
+    return root.run(INSTALL, name, wheel.name, status=status)
+
+
+@pytest.mark.parametrize("name", ["p-001.precordia", "p-001 (1).precordia.txt"])
+def test_the_clinics_file_enrols_the_gateway_and_starts_it(root, name):
+    result = give_file(root, "echo 'address = \"AA\"' >etc/precordia/config.toml", name)
+
+    assert f"{root.path}/var/lib enrol -- {name}" in result.stdout
+    assert "+dac_read_search" in root.calls("setpriv")[-1]
+    assert "The gateway is running" in result.stdout
+    assert (root.path / "running").exists()
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_a_gateway_that_is_enrolled_without_a_sensor_is_not_called_running(root, status):
+    result = give_file(root, f"echo '# address = ' >etc/precordia/config.toml; exit {status}", status=status)
+
+    assert "It is not monitoring yet" in result.stdout
+    assert not (root.path / "running").exists()
+
+
+def test_a_file_that_is_refused_or_missing_leaves_the_gateway_running(home):
+    assert "the file was not taken" in give_file(home, "exit 2", status=2).stderr
+    assert "There is no file" in home.run(INSTALL, "absent.precordia", status=2).stderr
+    assert (home.path / "running").exists()

@@ -25,7 +25,7 @@ _RENEW_WITHIN = timedelta(days=30)
 def check_broker(settings: BrokerSettings, glance: Glance | None) -> Iterator[Finding]:
     broker = Broker.from_settings(settings)
     # A broker may allow one connection a user, so beside a running gateway we only ask the gateway.
-    failure = glance.broker_failure if glance else asyncio.run(_try_login(broker))
+    failure = glance.broker_failure if glance else asyncio.run(try_login(broker))
     if failure:
         yield Finding("FAIL", f"Cannot use {broker.endpoint}: {failure}.")
     elif glance and glance.status.outbox:
@@ -61,14 +61,14 @@ def check_certificates(settings: BrokerSettings) -> Iterator[Finding]:
         yield Finding("note", "The broker's own certificate could not be checked. Mend the broker first.")
 
 
-async def _try_login(broker: Broker) -> str | None:
+async def try_login(broker: Broker) -> BrokerError | None:
     with closing(Link(broker, f"precordia-doctor-{secrets.token_hex(3)}", lambda: None)) as link:
         try:
             await link.open(_CONNECT_S)
         except BrokerError as failure:
             if isinstance(failure, OldProtocolError) and broker.speaks_mqtt5:
-                return await _try_login(replace(broker, speaks_mqtt5=False))
-            return str(failure)
+                return await try_login(replace(broker, speaks_mqtt5=False))
+            return failure
         link.close(cancel_will=True)
     return None
 

@@ -78,6 +78,9 @@ class Draft:
     def set_password(self, password: str) -> None:
         self._keep_beside("broker.password_file", password.encode())
 
+    def set_ca(self, certificate: str) -> None:
+        self._keep_beside("broker.ca_file", certificate.encode())
+
     def set_file(self, name: str, source: Path) -> None:
         """A file from elsewhere is copied, since the service may not see a home folder or a USB stick."""
         content = read_small_file(source)
