@@ -5,13 +5,11 @@ beat by the same time. The P waves of a heart block must stay what they are, or 
 They either keep no time with the beats, or have a twin just before each beat that is conducted.
 """
 
-from math import isqrt
-
 import numpy as np
 
 from gateway.beats.fixed import Ints, median, narrow, spans
 from gateway.windows.segments import all_within, cut_beats, resemble
-from gateway.windows.trace import STEP_MS, Trace
+from gateway.windows.trace import STEP_MS, Trace, sharpness
 
 # A small beat lies clear of the T wave before it, and further from the next beat than a usual PR interval.
 _AFTER_MS = 380
@@ -20,6 +18,9 @@ _BEFORE_MS = 280
 _LONGEST_COUPLING_MS = 800
 _SAME_COUPLING_PCT = 12
 _MIN_COUPLED = 4
+# A gap that hides a beat is long because of it. If most gaps as long hold none, the few are something else.
+_AS_LONG_PCT = 85
+_MIN_FILLED_PCT = 60
 # The least size, as a share of the large beats', and as a multiple of the band's lowest quarter.
 _LEAST_SIZE_PCT = 6
 _LEAST_CREST = 8
@@ -32,8 +33,9 @@ _ALIKE_PCT = 85
 _T_WAVE_SHARPNESS = 56
 _P_WAVE_SHARPNESS = 80
 _LONGEST_PR_MS = 400
-# Once the shape is known, a rougher likeness will do.
+# Once the shape is known, a rougher likeness will do, at this share of its size or more.
 _ROUGH_PCT = 70
+_SMALLEST_PCT = 50
 _SHORTEST_PR_MS = 80
 _REFRACTORY_MS = 300
 
@@ -61,7 +63,9 @@ def add_small_beats(trace: Trace, r_ms: Ints) -> Ints:
         tall = (sizes[tips_ms] > least) & (sizes[tips_ms] >= nearby)
         if tall.sum() >= _MIN_COUPLED:
             band = narrow(trace.band, 20)
-            shape = _find_coupled_shape(band, tips_ms[tall], previous_ms[tall], next_ms[tall])
+            gaps_ms = next_ms - previous_ms
+            as_long = int((100 * gaps_ms >= _AS_LONG_PCT * median(gaps_ms[tall])).sum())
+            shape = _find_coupled_shape(band, tips_ms[tall], previous_ms[tall], next_ms[tall], as_long)
             if shape is not None:
                 return _add_alike(band, shape, r_ms)
     return r_ms
@@ -75,8 +79,10 @@ def _add_alike(band: Ints, shape: Ints, r_ms: Ints) -> Ints:
     return np.sort(np.concatenate((r_ms, np.array(found_ms, dtype=np.int64))))
 
 
-def _find_coupled_shape(band: Ints, tips_ms: Ints, previous_ms: Ints, next_ms: Ints) -> Ints | None:
-    """What the tips look like, if they are beats."""
+def _find_coupled_shape(
+    band: Ints, tips_ms: Ints, previous_ms: Ints, next_ms: Ints, gaps: int
+) -> Ints | None:
+    """What the tips look like, if they are beats. `gaps` counts those that are as long as the tips' own."""
     shapes = cut_beats(band, tips_ms, -_SHAPE_REACH_MS, _SHAPE_REACH_MS + 1, STEP_MS)
     products = shapes @ shapes.T
     kinship = resemble(products, products.diagonal()[:, None], products.diagonal(), _ALIKE_PCT)
@@ -87,17 +93,16 @@ def _find_coupled_shape(band: Ints, tips_ms: Ints, previous_ms: Ints, next_ms: I
     couplings_ms = ahead_ms if leads else behind_ms
     coupling_ms = int(median(couplings_ms))
     coupled = int((100 * np.abs(couplings_ms - coupling_ms) <= _SAME_COUPLING_PCT * coupling_ms).sum())
-    if coupled < _MIN_COUPLED or 3 * coupled < 2 * len(couplings_ms):
+    if (
+        coupled < _MIN_COUPLED
+        or 3 * coupled < 2 * len(couplings_ms)
+        or 100 * coupled < _MIN_FILLED_PCT * gaps
+    ):
         return None
     no_p_wave = leads and coupling_ms >= _LONGEST_PR_MS
-    if _sharpness(shape) < (_T_WAVE_SHARPNESS if no_p_wave else _P_WAVE_SHARPNESS):
+    if sharpness(shape) < (_T_WAVE_SHARPNESS if no_p_wave else _P_WAVE_SHARPNESS):
         return None
     return None if _has_twin(band, shape, next_ms[alike]) else shape
-
-
-def _sharpness(shape: Ints) -> int:
-    rises = shape[6:] - shape[:-6]
-    return 100 * int(np.abs(shape[2:] - shape[:-2]).max()) // (isqrt(int(rises @ rises) // len(rises)) + 1)
 
 
 def _has_twin(band: Ints, shape: Ints, r_ms: Ints) -> bool:
@@ -115,7 +120,8 @@ def _find_alike(band: Ints, shape: Ints, start_ms: int, stop_ms: int) -> list[in
     times_ms = np.arange(max(start_ms, _SHAPE_REACH_MS), min(stop_ms, len(band) - _SHAPE_REACH_MS))
     runs = cut_beats(band, times_ms, -_SHAPE_REACH_MS, _SHAPE_REACH_MS + 1, STEP_MS)
     products = runs @ shape
-    alike = np.flatnonzero(resemble(products, (runs**2).sum(axis=1), shape @ shape, _ROUGH_PCT))
+    sizeable = 100 * products >= _SMALLEST_PCT * (shape @ shape)
+    alike = np.flatnonzero(sizeable & resemble(products, (runs**2).sum(axis=1), shape @ shape, _ROUGH_PCT))
     found_ms: list[int] = []
     for time_ms in times_ms[alike[np.argsort(-products[alike], kind="stable")]].tolist():
         if all(abs(time_ms - other_ms) >= _REFRACTORY_MS for other_ms in found_ms):

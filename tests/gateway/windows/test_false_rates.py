@@ -113,3 +113,10 @@ def test_only_brief_and_rare_losses_are_bridged():
     assert all(map(np.array_equal, bridged(5, 50, 51), (times_ns, counts)))
     assert len(bridged(5, 50, 51, 52)[0]) == 197
     assert len(bridged(*range(5, 195, 5))[0]) == 162
+
+
+def test_a_few_coupled_blips_in_a_steady_rhythm_do_not_double_it():
+    beats_ms, millivolts = steady(30_000, 900, (*QRS, T))
+    blips = 0.15 * draw(beats_ms[3:15:2] + 470, 30_000, QRS) + 0.03 * draw(beats_ms + 470, 30_000, QRS)
+    analysis = Signals(millivolts + blips + noise(30_000, 0.003), 1000).analysis()
+    assert analysis.beats_s == pytest.approx((beats_ms / 1000).tolist(), abs=0.004)

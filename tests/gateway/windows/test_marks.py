@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
+import wfdb
 
 from gateway.api import analyze
 from tests.support.ecgs import NORMAL, WIDE, P, T, at_rate, draw, noise, steady
 from tests.support.needs import dataset
-from tests.support.scoring import detect_ms, read_annotated, to_grid
+from tests.support.scoring import detect_ms, read_annotated, read_valve_patient, to_grid
 from tests.support.signals import Signals, valve_patient, valve_patient_names
 
 DEEP_Q = ((-34, 9, -0.35), (0, 10, 1.0))
@@ -95,7 +96,9 @@ def with_deep_q(signals):
 def test_the_valve_patients_keep_their_marks_even_with_a_deep_q_added():
     kept = []
     for name in valve_patient_names():
-        signals = valve_patient(name).between(30, 90)
+        # Before the first mark, an electrode may still be off.
+        start_s = read_valve_patient(dataset("valve-patients") / f"{name}.hea").beats_ms[0] / 1000
+        signals = valve_patient(name).between(start_s, start_s + 60)
         r_ms, millivolts = with_deep_q(signals)
         unmoved = np.isin(r_ms, marks_ms(signals.ecg_mv, signals.ecg_rate_hz)).mean()
         assert unmoved >= 0.95, name
@@ -105,11 +108,18 @@ def test_the_valve_patients_keep_their_marks_even_with_a_deep_q_added():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("channel", [0, 1])
 @pytest.mark.parametrize("name", ["102", "107"])
-def test_real_paced_beats_are_marked_at_one_point(name, channel):
-    ecg = read_annotated(dataset("mitdb") / f"{name}.hea", channel)
-    late_ms = offsets_ms(marks_ms(ecg.millivolts, ecg.rate_hz), ecg.beats_ms)
-    jumps = np.mean(np.abs(np.diff(late_ms)) > 40)
-    print(f"{name}, channel {channel}: {jumps:.1%} of marks jump against the labels")
-    assert jumps <= 0.05
+def test_real_paced_beats_are_marked_at_one_point(name):
+    """The labels themselves move between waves, so each lead is held to the other."""
+    labels = wfdb.rdann(str(dataset("mitdb") / name), "atr")
+    paced_ms = labels.sample[np.array(labels.symbol) == "/"] * 1000 / labels.fs
+    leads = [read_annotated(dataset("mitdb") / f"{name}.hea", channel).millivolts for channel in (0, 1)]
+
+    def jumping(mark):
+        apart_ms = np.subtract(*(offsets_ms(paced_ms, mark(lead)) for lead in leads))
+        return np.mean(np.abs(np.diff(apart_ms)) > 40)
+
+    settled = jumping(lambda lead: marks_ms(lead, labels.fs))
+    detected = jumping(lambda lead: detect_ms(to_grid(lead, labels.fs)))
+    print(f"{name}: {settled:.1%} of paced marks jump, and {detected:.1%} of the detector's")
+    assert settled <= 0.02
