@@ -5,6 +5,7 @@ umask 022
 
 usage="usage: install.sh [CHECKOUT | WHEEL]        install or upgrade; from this checkout unless given
        install.sh [CHECKOUT | WHEEL] FILE   then take the clinic's enrolment file, and pick the sensor
+       install.sh ... FILE --strips         and the patient agrees that 10 s of signal may go to the clinic
        install.sh --uninstall               remove the program, and keep the configuration and the patient's data
        install.sh --purge                   remove those as well"
 
@@ -26,7 +27,7 @@ mark="# Added by Precordia's installer"
 # Long enough to meet a crash just after the start, and shorter than the unit's RestartSec, which would hide it.
 settle_s=8
 
-release="" previous="" was_running=false enrolment=""
+release="" previous="" was_running=false enrolment="" consent=()
 
 # shellcheck source-path=SCRIPTDIR
 source "$here/common.sh"
@@ -168,7 +169,7 @@ has_sensor() {
 
 enrol() {
     local status=0
-    "$wrapper" enrol -- "$enrolment" || status=$?
+    "$wrapper" enrol "${consent[@]}" -- "$enrolment" || status=$?
     if has_sensor && ((status == 0)); then
         "$bin/systemctl" enable --quiet precordia
         { "$bin/systemctl" restart precordia && "$bin/sleep" "$settle_s" && is_running; } ||
@@ -200,10 +201,17 @@ is_enrolment() {
 others=()
 for argument; do
     [[ $argument != *.precordia || -f $argument ]] || fail "There is no file $(printf %q "$argument"). Check its path."
-    if [[ ! $enrolment ]] && is_enrolment "$argument"; then enrolment=$argument; else others+=("$argument"); fi
+    if [[ $argument == --strips ]]; then
+        consent=(--strips)
+    elif [[ ! $enrolment ]] && is_enrolment "$argument"; then
+        enrolment=$argument
+    else
+        others+=("$argument")
+    fi
 done
 set -- "${others[@]}"
-[[ $# -le 1 && ! ($enrolment && ${1:-} == -*) ]] || fail "$usage"
+(($# <= 1)) || fail "$usage"
+if [[ ($enrolment && ${1:-} == -*) || (! $enrolment && ${consent[*]}) ]]; then fail "$usage"; fi
 case ${1:-} in
     --help) echo "$usage" ;;
     --uninstall)

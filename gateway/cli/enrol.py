@@ -16,6 +16,9 @@ def enrol(
     address: Annotated[
         str | None, typer.Option("--address", metavar="ADDRESS", help="The sensor, as `scan` lists it.")
     ] = None,
+    strips: Annotated[
+        bool, typer.Option("--strips", help="The patient agrees that 10 s of signal may go to the clinic.")
+    ] = False,
     seconds: SecondsOption = SCAN_S,
 ) -> None:
     """Make this the gateway of the file's patient. In a terminal, it then asks which sensor is theirs."""
@@ -26,7 +29,10 @@ def enrol(
 
     quieten_libraries()
     path = config_file or default_config_path()
-    config, failure = take_up(read_enrolment(file), Draft(path))
+    enrolment, draft = read_enrolment(file), Draft(path)
+    if strips:
+        draft.set("clinic.strips", True)
+    config, failure = take_up(enrolment, draft)
     typer.echo(f"This is the gateway of {config.patient.id}. The settings are in {path}.")
     if failure:
         typer.echo(f"The clinic cannot be reached now: {failure}. See `precordia doctor`.", err=True)

@@ -261,13 +261,13 @@ def test_commands_about_ones_own_files_run_as_oneself(home, arguments):
     assert not home.calls("sudo") + home.calls("setpriv")
 
 
-def give_file(root, enrolling, name="p-001.precordia", status=0):
+def give_file(root, enrolling, name="p-001.precordia", *flags, status=0):
     """Install a version whose `precordia enrol` is these lines of shell."""
     (root.path / name).write_text('{"precordia_enrolment": 1}')
     (root.path / "enrolling").write_text(enrolling)
     wheel = root.path / "precordia-enrolling-py3-none-any.whl"
     wheel.write_text("enrolling")
-    return root.run(INSTALL, name, wheel.name, status=status)
+    return root.run(INSTALL, name, wheel.name, *flags, status=status)
 
 
 @pytest.mark.parametrize("name", ["p-001.precordia", "p-001 (1).precordia.txt"])
@@ -278,6 +278,11 @@ def test_the_clinics_file_enrols_the_gateway_and_starts_it(root, name):
     assert "+dac_read_search" in root.calls("setpriv")[-1]
     assert "The gateway is running" in result.stdout
     assert (root.path / "running").exists()
+
+
+def test_consent_goes_with_the_file_and_never_alone(root):
+    assert "usage" in root.run(INSTALL, "--strips", status=2).stderr
+    assert "enrol --strips -- a.precordia" in give_file(root, "", "a.precordia", "--strips").stdout
 
 
 @pytest.mark.parametrize("status", [0, 1])

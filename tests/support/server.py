@@ -59,18 +59,18 @@ class Server:
 
 
 @contextmanager
-def booted(root, *flags, env=None):
-    """Only ports and paths are moved. The dashboard is started as its unit says, with `flags` added."""
+def booted(root):
+    """Only ports and paths are moved. The dashboard is started as its unit says."""
     with ExitStack() as stack:
         broker = stack.enter_context(Site(root))
-        address = stack.enter_context(_dashboard(root, broker.port, flags, env or {}))
+        address = stack.enter_context(_dashboard(root, broker.port))
         if (root.path / "etc/nginx/conf.d/precordia.conf").exists():
             address = stack.enter_context(_nginx(root, address))
         yield Server(broker, address)
 
 
 @contextmanager
-def _dashboard(root, broker_port, flags, env):
+def _dashboard(root, broker_port):
     unit = (root.path / "etc/systemd/system/precordia-dashboard.service").read_text().replace("\\\n", "")
     lines = [
         *re.findall(r"^Environment=(.*)", unit, re.MULTILINE),
@@ -80,8 +80,8 @@ def _dashboard(root, broker_port, flags, env):
     words = re.sub(r"\$(\w+)", lambda name: variables.get(name[1], ""), re.search("ExecStart=(.*)", unit)[1])
     command = [_moved(root, word).replace(":8883", f":{broker_port}") for word in words.split()]
     assert command[command.index("--broker") + 1] == f"mqtts://{HOST}:{broker_port}"
-    environment = {name: _moved(root, value) for name, value in variables.items()} | env
-    with _process([*command, "--port", "0", *flags], stdout=subprocess.PIPE, env=environment) as process:
+    environment = {name: _moved(root, value) for name, value in variables.items()}
+    with _process([*command, "--port", "0"], stdout=subprocess.PIPE, env=environment) as process:
         address = process.stdout.readline().strip()
         assert address.startswith(f"http://{HOST}:")
         yield address.rstrip("/")

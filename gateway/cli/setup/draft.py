@@ -26,8 +26,9 @@ _COMMENTS = {
     "broker.password_file": "Holds the password alone, and is closed to other users",
     "broker.cert_file": "This gateway's own certificate, with key_file",
     "broker.allow_plain_text": "If true, estimates and the password may cross the network readable",
+    "clinic.strips": "The patient has agreed that short stretches of signal may go to the clinic",
 }
-_TABLES = ("patient", "sensor", "broker")
+_TABLES = ("patient", "sensor", "broker", "clinic")
 _SUFFIXES = {
     "broker.ca_file": ".ca.crt",
     "broker.cert_file": ".crt",

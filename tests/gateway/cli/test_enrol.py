@@ -75,7 +75,7 @@ def test_the_file_gives_all_but_the_sensor(enrol, fields, config, tmp_path, enco
     written = load_config(config)
     broker = Broker.from_settings(written.broker)
     assert (written.patient.id, broker.username, broker.password) == ("p1", "p1", fields["password"])
-    assert load_clinic_key(written.state_dir) == KEY
+    assert (load_clinic_key(written.state_dir), written.clinic.strips) == (KEY, False)
     assert {stat.S_IMODE(file.stat().st_mode) for file in stored(tmp_path)} == {0o600}
     assert fields["password"] not in output + errors + config.read_text()
 
