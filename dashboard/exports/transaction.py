@@ -64,6 +64,8 @@ def _create(identity: str, resource: Json, system: str, value: str) -> Json:
 def _of_days(days: Iterable[Day]) -> Iterator[Json]:
     for day in days:
         for name, m in day.measures.items():
+            if m.value is None or m.evidence is None:
+                continue
             estimate = Estimate(
                 m.value,
                 m.unit,
@@ -74,7 +76,7 @@ def _of_days(days: Iterable[Day]) -> Iterator[Json]:
                 beats_baseline=m.beats_baseline,
                 calibrated=m.calibrated,
             )
-            if name and for_export(estimate).value is not None:
+            if for_export(estimate).value is not None:
                 yield _of_day(day, name, m, estimate)
 
 

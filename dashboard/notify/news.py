@@ -9,7 +9,7 @@ from dashboard.store import notices
 from dashboard.store.addresses import read_recipients
 from dashboard.store.alerts import Alert, silence_cutoff_ms
 from dashboard.store.care import State
-from dashboard.store.coverage import Covered, read_covered
+from dashboard.store.coverage import Covered, read_all_covered
 from dashboard.store.database import Database, upsert
 from dashboard.store.notices import Kind, News, Notice
 from dashboard.store.tables import alerts, assignments, patients, unmonitored
@@ -82,7 +82,7 @@ def review_monitoring(database: Database, silence_ms: int | None, now_ms: int) -
         )
         found = {
             patient
-            for patient, covered in ((each, read_covered(connection, each)) for each in back_ms)
+            for patient, covered in read_all_covered(connection).items()
             if patient in back_ms and _is_lost(covered, judge.judge(covered), back_ms[patient], cutoff_ms)
         }
     if found == known:

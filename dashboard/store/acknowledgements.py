@@ -13,16 +13,18 @@ from dashboard.store import alerts as store
 from dashboard.store import audit
 from dashboard.store.alerts import Alert, Note
 from dashboard.store.care import State
-from dashboard.store.conditions import WORSENING, excess_when_raised, read_excess
+from dashboard.store.conditions import WORSENING, excess_when_raised, read_excess, read_excess_in_force
 from dashboard.store.database import Database
 from dashboard.store.tables import alerts, patients, windows
 from dashboard.store.timing import Timing, read_timing
 from dashboard.times import DAY_MS, HOUR_MS, describe_duration
-from gateway.messages.alerts import Urgency
+from gateway.messages.alerts import AlertKind, Urgency
 
 # After both so long and so much signal within the limit, a gateway that still held the alert would have
 # cleared it. This one has forgotten it, and raises the next itself.
 _WATCH_MS, _WATCH_WINDOWS = 7 * DAY_MS, 240
+# Of any other kind a gateway holds one, so that a new one shows that it has forgotten the last.
+_SEVERAL_AT_ONCE = (AlertKind.STROKE_VOLUME_DROP, AlertKind.PRESSURE_CHANGE, AlertKind.DAILY_CHANGE)
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def sign(connection: sa.Connection, patient: str, alert_id: int, note: Note) -> 
 def close(connection: sa.Connection, alert: Alert, note: Note) -> None:
     if not (note.text and alert.can_be_closed):
         raise DashboardError("only a gateway's alert can be closed, with a note that says why")
-    if (excess := read_excess(connection, alert)) and excess.is_beyond:
+    if (excess := read_excess_in_force(connection, alert)) and excess.is_beyond:
         raise DashboardError(
             "the patient's latest values are still beyond this alert's limit, so it cannot be closed. "
             "Acknowledge it, or change the limit"
@@ -89,9 +91,9 @@ def _review_closed(connection: sa.Connection, alert: Alert, now_ms: int) -> _Cha
     successor = sa.select(alerts.c.id).where(
         alerts.c.patient == alert.patient, alerts.c.kind == alert.kind, alerts.c.raised_ms > closed_ms
     )
-    if connection.execute(successor.limit(1)).first():
+    if alert.kind not in _SEVERAL_AT_ONCE and connection.execute(successor.limit(1)).first():
         return _Change(alert, {"watched": False})
-    if (excess := read_excess(connection, alert)) and excess.lasting > 0:
+    if (excess := read_excess_in_force(connection, alert)) and excess.lasting > 0:
         return _lapse(alert, f"{alert.closed_by} closed it by hand, but the value is beyond the limit.")
     since = sa.select(windows.c.id).where(windows.c.patient == alert.patient, windows.c.time_ms > closed_ms)
     if now_ms >= closed_ms + _WATCH_MS and connection.execute(since.offset(_WATCH_WINDOWS).limit(1)).first():

@@ -5,7 +5,7 @@ answer, an excess, is in steps that a clinician would call a worsening. Above 0 
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median_high
 
 import msgspec
@@ -13,8 +13,10 @@ import sqlalchemy as sa
 
 from dashboard.store.alerts import Alert
 from dashboard.store.coverage import HEART_RATES
+from dashboard.store.homes import read_limits
 from dashboard.store.patients import read_patients
 from dashboard.store.tables import days, windows
+from dashboard.times import DAY_MS
 from gateway.messages import quantities
 from gateway.messages.alerts import AlertKind
 from gateway.messages.days import Measure
@@ -31,6 +33,15 @@ _HIGH_BPM, _LOW_BPM, _SCG_CHANGE, _PRESSURE_MMHG, _BATTERY_PCT = 120, 45, 1, 5, 
 _FASTER_BPM, _SLOWER_BPM, _SMALLER_VOLUME_SHARE = 20, 5, 0.1
 # Such an alert gives the limit for activity, but lasts for as long as the rate is above the one for rest.
 _RAISED_ACTIVE = "during or after activity"
+# A value that has been withheld for longer says nothing of the patient as they are.
+_CURRENT_MS = 3 * DAY_MS
+_SETTINGS: dict[str, str] = {
+    AlertKind.HEART_RATE_HIGH: "heart_rate_high_bpm",
+    AlertKind.HEART_RATE_LOW: "heart_rate_low_bpm",
+    AlertKind.SCG_CHANGE: "scg_change",
+    AlertKind.PRESSURE_CHANGE: "pressure_change_mmhg",
+    AlertKind.LOW_BATTERY: "battery_pct",
+}
 
 _Estimates = Mapping[str, Estimate]
 _ESTIMATES = msgspec.json.Decoder(dict[str, Estimate])
@@ -78,8 +89,15 @@ class _Limit:
         return ((abs(value) if self.either_way else value) - self.level) / self.step
 
 
+def read_excess_in_force(connection: sa.Connection, alert: Alert) -> Excess | None:
+    """Over the limit that the gateway now has, where it says so. That may be another than the alert's."""
+    if level := read_limits(connection, alert.patient).get(_SETTINGS.get(alert.kind, "")):
+        alert = replace(alert, threshold=level, text=alert.text.replace(_RAISED_ACTIVE, ""))
+    return read_excess(connection, alert)
+
+
 def read_excess(connection: sa.Connection, alert: Alert) -> Excess | None:
-    """None if nothing that the clinic holds says either way."""
+    """Over the alert's own limit. None if nothing that the clinic holds says either way."""
     if alert.kind == AlertKind.DAILY_CHANGE:
         return _alone(_of_day(connection, alert))
     if alert.kind == AlertKind.LOW_BATTERY:
@@ -90,8 +108,11 @@ def read_excess(connection: sa.Connection, alert: Alert) -> Excess | None:
     if found := [each for text in stored if (each := gauge(_ESTIMATES.decode(text))) is not None]:
         return Excess(median_high(found), found[0])
     # A value that is being withheld has not come back within its limit.
-    readings = read_patients(connection, [alert.patient])[alert.patient].latest.readings
-    return _alone(gauge({name: reading.estimate for name, reading in readings.items()}))
+    latest = read_patients(connection, [alert.patient])[alert.patient].latest
+    since_ms = latest.time_ms - _CURRENT_MS
+    return _alone(
+        gauge({name: each.estimate for name, each in latest.readings.items() if each.time_ms > since_ms})
+    )
 
 
 def excess_when_raised(alert: Alert) -> float | None:

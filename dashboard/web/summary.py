@@ -24,6 +24,7 @@ from gateway.messages.quantities import HEART_RATE, RESPIRATORY_RATE
 # With these, the fullest summary fits both A4 and Letter.
 MAX_CHARTS, MAX_ALERTS, MAX_NOTES = 4, 6, 4
 _RECENT_DAYS = 30
+_MONTHS_OFFERED = 24
 _ESTIMATES = (HEART_RATE.name, RESPIRATORY_RATE.name)
 _DAY = datetime.timedelta(days=1)
 
@@ -56,6 +57,8 @@ def show_summary(visit: Visit) -> Response:
         case=case,
         month=month,
         chosen=chosen,
+        recent_days=_RECENT_DAYS,
+        months=_list_months(today, month),
         today=today,
         origins=origins,
         read_days=sum(day.state != "no_reading" for day in days),
@@ -87,6 +90,14 @@ def _choose(text: str, today: datetime.date) -> Month:
     if not datetime.date(2000, 1, 1) <= first <= today:
         raise HTTPException(400, f"Give a month that has begun, such as {today:%Y-%m}.")
     return Month(first, min((first + 31 * _DAY).replace(day=1) - _DAY, today))
+
+
+def _list_months(today: datetime.date, shown: Month) -> list[datetime.date]:
+    """The first day of each, newest first."""
+    firsts = [today.replace(day=1)]
+    while len(firsts) < _MONTHS_OFFERED or firsts[-1] > shown.first:
+        firsts.append((firsts[-1] - _DAY).replace(day=1))
+    return firsts
 
 
 def _draw(connection: sa.Connection, patient: str, month: Month, days: list[Day]) -> list[Chart]:

@@ -4,6 +4,8 @@
 const REFRESH_MS = 4000;
 const TIMEOUT_MS = 15000;
 const SEARCH_PAUSE_MS = 200;
+// Longer than it takes to see that a row has moved, and than a double click.
+const SETTLE_MS = 700;
 
 const main = document.querySelector("main");
 const interrupted = document.querySelector("#interrupted");
@@ -30,7 +32,7 @@ function patch(node, fresh) {
   }
   if (isChart) return;
   for (const name of node.getAttributeNames()) {
-    if (!fresh.hasAttribute(name) && name !== "style") node.removeAttribute(name);
+    if (!fresh.hasAttribute(name) && name !== "style" && name !== "open") node.removeAttribute(name);
   }
   patchChildren(node, fresh);
 }
@@ -54,10 +56,23 @@ function patchChildren(parent, fresh) {
   }
 }
 
+const placeForms = () => new Map([...main.querySelectorAll("#ward form")].map((form) => [form, form.closest("tr").rowIndex]));
+
+// A click that was meant for one patient's alert must not acknowledge the one that has just taken its place.
+function holdMoved(before) {
+  for (const [form, place] of placeForms()) {
+    if (before.get(form) === place) continue;
+    form.style.pointerEvents = "none";
+    setTimeout(() => (form.style.pointerEvents = ""), SETTLE_MS);
+  }
+}
+
 function show(html) {
   const page = new DOMParser().parseFromString(html, "text/html");
   const focused = document.activeElement;
+  const places = placeForms();
   patchChildren(main, page.querySelector("main"));
+  holdMoved(places);
   // A row that has changed its place has lost the focus.
   if (focused !== document.activeElement) (focused.isConnected ? focused : main).focus({ preventScroll: true });
   document.title = page.title;
