@@ -17,6 +17,7 @@ from dashboard.store.clinic_key import public_key
 from dashboard.store.database import Database, describe_failure
 from dashboard.store.enrolments import Enrolled
 from dashboard.store.patients import StatusUpdate, note_statuses, read_patients
+from dashboard.store.tables import patients
 from dashboard.times import now_ms
 from gateway.messages.enrolment import Enrolment
 from gateway.messages.payloads import StatusMessage
@@ -26,6 +27,8 @@ _log = logging.getLogger(__name__)
 _LOOK_S = 2.0
 _RETRY_MS = 10_000
 _STOP_S = 5.0
+# In the audit log. No account can have this name.
+_OURSELVES = "(dashboard)"
 # The broker drops a gateway whose password has changed without sending its last will.
 _CUT_OFF = StatusMessage(schema=1, online=False, versions={})
 
@@ -96,6 +99,10 @@ class Registrar:
             # Those before it may have taken minutes.
             if not enrolments.claim_chore(connection, login, max(time_ms, now_ms())):
                 return
+            # They came back while the broker could not be reached, and are being monitored.
+            if enrolments.is_heard_since_chore(connection, login):
+                enrolments.end_chore(connection, login)
+                return
         try:
             with open_plugin(self._office.broker) as plugin:
                 plugin.forget(login)
@@ -106,8 +113,10 @@ class Registrar:
                 enrolments.put_off_chore(connection, login, time_ms + wait_ms, str(error))
         else:
             with self._database.write() as connection:
+                _lock(connection, login)
                 enrolments.end_chore(connection, login)
-                audit.record(connection, audit.Entry(now_ms(), "", "removed from the broker", login))
+                entry = audit.Entry(now_ms(), _OURSELVES, "removed from the broker", login)
+                _note(connection, entry, entry.time_ms, revoked=True)
 
     def _check(self, patient: str, seen_ms: int) -> None:
         with self._database.read() as connection:
@@ -124,14 +133,11 @@ class Registrar:
 
     def _record(self, entry: audit.Entry, seen_ms: int, *, revoked: bool) -> None:
         with self._database.write() as connection:
+            _lock(connection, entry.patient)
             if has_left := _has_left(connection, entry.patient):
                 enrolments.dismiss(connection, entry.patient, entry.time_ms)
             else:
-                done = Enrolled(max(entry.time_ms, seen_ms + 1), entry.account, revoked)
-                enrolments.note_enrolled(connection, entry.patient, done)
-                if read_patients(connection, [entry.patient])[entry.patient].status:
-                    note_statuses(connection, [StatusUpdate(entry.patient, None, _CUT_OFF)])
-                audit.record(connection, entry)
+                _note(connection, entry, max(now_ms(), seen_ms + 1), revoked=revoked)
         if has_left:
             raise DashboardError(f"{entry.patient} has just been discharged")
 
@@ -144,6 +150,20 @@ class Registrar:
             except Exception as error:
                 # This thread must outlive any fault, or an erasure would never be finished.
                 _log.warning("Removing an account from the broker failed with %s.", type(error).__name__)
+
+
+def _lock(connection: sa.Connection, patient: str) -> None:
+    """So that another instance cannot discharge or erase them unnoticed meanwhile."""
+    connection.execute(sa.select(patients.c.patient).where(patients.c.patient == patient).with_for_update())
+
+
+def _note(connection: sa.Connection, entry: audit.Entry, changed_ms: int, *, revoked: bool) -> None:
+    """Of an erased patient, only in the audit log."""
+    audit.record(connection, entry)
+    if patient := read_patients(connection, [entry.patient]).get(entry.patient):
+        enrolments.note_enrolled(connection, patient.id, Enrolled(changed_ms, entry.account, revoked))
+        if patient.status:
+            note_statuses(connection, [StatusUpdate(patient.id, None, _CUT_OFF)])
 
 
 def _has_left(connection: sa.Connection, patient: str) -> bool:

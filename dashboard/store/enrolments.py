@@ -8,11 +8,22 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from dashboard.store.database import upsert
-from dashboard.store.tables import broker_chores, enrolments
+from dashboard.store.tables import broker_chores, enrolments, patients
 from dashboard.times import MINUTE_MS
 
 # Far longer than a removal takes. After it, another instance may take over from one that died at the work.
 _CLAIM_MS = 2 * MINUTE_MS
+
+# Beside `patients`: since when the clinic itself has shut their gateway out, or NULL. A new file does that
+# too, until a gateway is heard with it.
+SHUT_OUT_MS = (
+    sa.select(enrolments.c.changed_ms)
+    .where(
+        enrolments.c.patient == patients.c.patient,
+        enrolments.c.revoked | (enrolments.c.changed_ms > patients.c.status_ms),
+    )
+    .scalar_subquery()
+)
 
 
 @dataclass(frozen=True)
@@ -67,6 +78,13 @@ def claim_chore(connection: sa.Connection, login: str, time_ms: int) -> bool:
     return bool(
         connection.execute(sa.update(broker_chores).where(due).values(due_ms=time_ms + _CLAIM_MS)).rowcount
     )
+
+
+def is_heard_since_chore(connection: sa.Connection, login: str) -> bool:
+    """Only a patient who has been readmitted can be."""
+    query = sa.select(patients.c.patient).join(broker_chores, broker_chores.c.login == patients.c.patient)
+    heard = patients.c.status_ms > broker_chores.c.asked_ms
+    return connection.scalar(query.where(patients.c.patient == login, heard)) is not None
 
 
 def put_off_chore(connection: sa.Connection, login: str, due_ms: int, problem: str) -> None:

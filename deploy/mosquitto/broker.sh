@@ -114,7 +114,8 @@ init() {
 # The dashboard changes accounts without this script, so the copy falls behind.
 upkeep() {
     local hosts
-    if [[ -f $served/server.crt ]] &&
+    # One that the site has put there from another CA is not ours to replace.
+    if openssl verify -no_check_time -trusted "$authority/ca.crt" "$served/server.crt" &>/dev/null &&
         ! openssl x509 -in "$served/server.crt" -noout -checkend $((renew_days * 86400)) >/dev/null; then
         mapfile -t hosts < <(certified_hosts "$served/server.crt")
         init "${hosts[@]}"

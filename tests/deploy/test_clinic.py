@@ -233,7 +233,8 @@ def test_upkeep_copies_what_the_dashboard_changed_and_renews_only_when_due(root)
 
     assert "renamed" in (root.path / "etc/precordia-ca/accounts").read_text()
     assert (served / "server.crt").read_text() == certificate
-    shorten = ["openssl", "x509", "-signkey", served / "server.key", "-days", "30"]
+    ca = root.path / "etc/precordia-ca"
+    shorten = ["openssl", "x509", "-CA", ca / "ca.crt", "-CAkey", ca / "ca.key", "-days", "30"]
     (served / "server.crt").write_text(subprocess.check_output(shorten, input=certificate, text=True))
     root.run(*upkeep)
     root.run("openssl", "x509", "-in", served / "server.crt", "-checkend", str(800 * 86400))

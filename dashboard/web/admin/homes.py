@@ -49,7 +49,9 @@ def show_broker(visit: Visit) -> Response:
     registrar = visit.site.registrar
     problem = registrar.find_problem() if registrar else None
     with visit.site.database.read() as connection:
-        chores = enrolments.read_chores(connection)
+        departed = read_departed(connection)
+        # Nobody is asked to remove the account of a patient who has come back.
+        chores = [each for each in enrolments.read_chores(connection) if registrar or each.login in departed]
     return visit.render("admin/broker.html", registrar=registrar, problem=problem, chores=chores)
 
 

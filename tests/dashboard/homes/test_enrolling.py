@@ -240,9 +240,11 @@ def test_nothing_of_a_patient_who_has_left_stays_in_the_broker(site, admin, data
     admin.registrar.do_chores(now_ms())
 
     assert traces_in_broker(site, "p-001") == []
-    assert count(database, tables.broker_chores) == count(database, tables.enrolments) == 0
+    assert count(database, tables.broker_chores) == 0
     assert admin.post(f"{HOME}/issue", seen_ms="0").status_code == 400
     assert "no account at the broker any more" in words(admin.get(HOME))
+    assert admin.post("/admin/patients/p-001/readmit").status_code == 200
+    assert "Shut out" in words(admin.get(HOME))
 
 
 def test_the_cleared_status_is_not_counted_as_a_fault(database):
@@ -279,6 +281,19 @@ def test_a_patient_who_is_back_before_the_removal_gets_no_file_that_it_would_end
     assert "still being removed" in admin.post(f"{HOME}/issue", seen_ms="0").text
     admin.registrar.do_chores(now_ms())
     assert admin.press("issue").json()["patient"] == "p-001"
+
+
+@on_both
+def test_a_late_removal_spares_a_patient_who_is_back_and_being_monitored(site, admin, database):
+    file = admin.press("issue").json()
+    with database.write() as connection:
+        enrolments.dismiss(connection, "p-001", now_ms() - MINUTE_MS)
+    store(database, status("p-001", now_ms()))
+
+    admin.registrar.do_chores(now_ms())
+
+    assert gateway(site, file).admitted
+    assert count(database, tables.broker_chores) == 0
 
 
 def test_one_instance_at_a_time_does_a_chore_until_it_is_thought_dead(database):
