@@ -12,7 +12,7 @@ from dashboard.notify.message import compose
 from dashboard.notify.news import Staff, review_monitoring, review_news
 from dashboard.store import notices
 from dashboard.store.acknowledgements import review_acknowledgements
-from dashboard.store.addresses import DASHBOARD_URL, MAIL_SERVER, read_recipients
+from dashboard.store.addresses import DASHBOARD_URL, MAIL_SERVER, note_attempt, read_recipients
 from dashboard.store.clinic_settings import read_setting
 from dashboard.store.database import Database, describe_failure
 from dashboard.store.notices import Kind, News
@@ -102,17 +102,20 @@ class Notifier:
         with self._database.write() as connection:
             if not (taken := notices.take(connection, account, self._clock())):
                 return
-            address = read_recipients(connection)[account].address
+            recipient = read_recipients(connection)[account]
             mail_server, url = read_setting(connection, MAIL_SERVER), read_setting(connection, DASHBOARD_URL)
         failure: str | None = "There is no address."
-        if address:
+        if address := recipient.address:
             try:
                 failure = services.send(address.address, mail_server, *compose(taken, url or ""))
             except Exception as error:
                 # Its message could quote the address, and so a password.
                 failure = f"Sending failed with {type(error).__name__}."
         with self._database.write() as connection:
-            notices.note_outcome(connection, taken, failure, self._clock())
+            note_attempt(connection, account, failure, self._clock())
+            notices.note_outcome(connection, taken, self._clock(), sent=failure is None)
+        if failure and failure != recipient.failure:
+            _log.warning("%s could not be notified: %s", account, failure)
 
     def _try(self, what: str, step: Callable[[], None]) -> None:
         """This thread must outlive any fault. One that lasts is logged once."""

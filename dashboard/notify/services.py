@@ -5,6 +5,7 @@ own files or desktop, no redirect is followed, and nothing that the other side a
 Apprise takes a second to load, and is imported only where it is used.
 """
 
+import logging
 import re
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -14,6 +15,9 @@ from dashboard.store.addresses import Address
 
 if TYPE_CHECKING:
     from apprise import NotifyBase
+
+# Its complaints can quote an address that was mistyped, password and all.
+logging.getLogger("apprise").propagate = False
 
 MAX_ADDRESS_LENGTH = 1000
 _TIMEOUT_S = 45

@@ -22,8 +22,12 @@ class Address:
 
 @dataclass(frozen=True)
 class Recipient:
+    """`failure` is that of the last attempt, and stays until one succeeds."""
+
     account: str
     admin: bool
+    failure: str | None
+    failing_since_ms: int | None
     address: Address | None
 
 
@@ -38,10 +42,21 @@ def write_address(connection: sa.Connection, account: str, address: Address | No
     connection.execute(insert.on_conflict_do_update(index_elements=addresses.primary_key, set_=vars(address)))
 
 
+def note_attempt(connection: sa.Connection, account: str, failure: str | None, now_ms: int) -> None:
+    since_ms = sa.func.coalesce(addresses.c.failing_since_ms, now_ms) if failure else None
+    own = sa.update(addresses).where(addresses.c.account == account)
+    connection.execute(own.values(failure=failure, failing_since_ms=since_ms))
+
+
+def read_unreached(connection: sa.Connection) -> list[str]:
+    return sorted(connection.scalars(sa.select(addresses.c.account).where(addresses.c.failure.is_not(None))))
+
+
 def read_recipients(connection: sa.Connection) -> dict[str, Recipient]:
     """Every account, by name."""
-    query = sa.select(*accounts.c["name", "admin"], *addresses.c["address", "label", "second"])
+    columns = addresses.c["failure", "failing_since_ms", "address", "label", "second"]
+    query = sa.select(*accounts.c["name", "admin"], *columns).outerjoin(addresses).order_by(accounts.c.name)
     return {
-        name: Recipient(name, admin, Address(*address) if address[0] else None)
-        for name, admin, *address in connection.execute(query.outerjoin(addresses).order_by(accounts.c.name))
+        name: Recipient(name, admin, failure, since_ms, Address(*address) if address[0] else None)
+        for name, admin, failure, since_ms, *address in connection.execute(query)
     }

@@ -53,7 +53,6 @@ class Notice:
     due_ms: int
     tries: int
     sent_ms: int | None
-    failure: str | None
 
 
 def enqueue(connection: sa.Connection, news: Collection[News], now_ms: int) -> None:
@@ -84,12 +83,6 @@ def read_due_accounts(connection: sa.Connection, now_ms: int) -> list[str]:
     return sorted(connection.scalars(query))
 
 
-def read_unreached(connection: sa.Connection) -> list[str]:
-    """The accounts whose notices are failing."""
-    query = sa.select(notices.c.account).where(_UNSENT, notices.c.failure.is_not(None)).distinct()
-    return sorted(connection.scalars(query))
-
-
 def take(connection: sa.Connection, account: str, now_ms: int) -> list[Notice]:
     """All that are due for an account, which no other instance then gets."""
     due = sa.update(notices).where(notices.c.account == account, _UNSENT, notices.c.due_ms <= now_ms)
@@ -97,22 +90,20 @@ def take(connection: sa.Connection, account: str, now_ms: int) -> list[Notice]:
     return sorted(map(_notice, connection.execute(statement)), key=lambda each: (each.queued_ms, each.id))
 
 
-def note_outcome(connection: sa.Connection, taken: list[Notice], failure: str | None, now_ms: int) -> None:
+def note_outcome(connection: sa.Connection, taken: list[Notice], now_ms: int, *, sent: bool) -> None:
     statement = sa.update(notices).where(notices.c.id.in_([each.id for each in taken]), _UNSENT)
-    if failure is None:
-        connection.execute(statement.values(sent_ms=now_ms, failure=None))
+    if sent:
+        connection.execute(statement.values(sent_ms=now_ms))
         return
     wait_ms = min(_FIRST_WAIT_MS << (min(each.tries for each in taken) - 1), _LONGEST_WAIT_MS)
-    connection.execute(statement.values(due_ms=now_ms + wait_ms, failure=failure))
+    connection.execute(statement.values(due_ms=now_ms + wait_ms))
 
 
 def retry_now(connection: sa.Connection, now_ms: int) -> None:
     """For when an address has been put right."""
-    connection.execute(
-        sa.update(notices).where(_UNSENT, notices.c.failure.is_not(None)).values(due_ms=now_ms)
-    )
+    connection.execute(sa.update(notices).where(_UNSENT, notices.c.tries > 0).values(due_ms=now_ms))
 
 
 def _notice(row: Any) -> Notice:
     news = News(row.account, row.patient, row.cause, Kind(row.kind))
-    return Notice(row.id, news, row.queued_ms, row.due_ms, row.tries, row.sent_ms, row.failure)
+    return Notice(row.id, news, row.queued_ms, row.due_ms, row.tries, row.sent_ms)

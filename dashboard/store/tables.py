@@ -198,6 +198,8 @@ addresses = Table(
     Column("address", Text, nullable=False),
     Column("label", Text, nullable=False),
     Column("second", Boolean, nullable=False),
+    Column("failure", Text),
+    Column("failing_since_ms", BigInteger),
 )
 
 notices = Table(
@@ -212,7 +214,6 @@ notices = Table(
     Column("due_ms", BigInteger, nullable=False),
     Column("tries", Integer, nullable=False),
     Column("sent_ms", BigInteger),
-    Column("failure", Text),
     Index("notices_once", "account", "cause", "kind", unique=True),
 )
 

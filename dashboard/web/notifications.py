@@ -30,15 +30,9 @@ PATH = "/admin/notifications"
 
 @dataclass(frozen=True)
 class Standing:
-    """One person's notifications. `waiting` is oldest first."""
-
     recipient: Recipient
     sent_ms: int | None
-    waiting: list[Notice]
-
-    @property
-    def failure(self) -> str | None:
-        return next((each.failure for each in self.waiting if each.failure), None)
+    waiting: int
 
 
 def show_settings(visit: Visit) -> Response:
@@ -129,7 +123,7 @@ def _check_call(connection: sa.Connection, visit: Visit, notice: Notice | None) 
 def _standing(recipient: Recipient, queue: list[Notice]) -> Standing:
     own = [each for each in queue if each.news.account == recipient.account]
     sent_ms = max((each.sent_ms for each in own if each.sent_ms), default=None)
-    return Standing(recipient, sent_ms, [each for each in own if each.sent_ms is None])
+    return Standing(recipient, sent_ms, sum(each.sent_ms is None for each in own))
 
 
 def _own_url(visit: Visit) -> str:

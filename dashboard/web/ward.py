@@ -8,11 +8,11 @@ from urllib.parse import urlencode
 from starlette.responses import Response
 
 from dashboard.store.access import seen_by
+from dashboard.store.addresses import read_unreached
 from dashboard.store.alerts import read_ward_alerts
 from dashboard.store.audit import record_view
 from dashboard.store.contacts import Contact, read_contacts
 from dashboard.store.coverage import read_ward_covered
-from dashboard.store.notices import read_unreached
 from dashboard.web.guard import Visit
 from dashboard.web.monitoring import Judge, Priority
 from dashboard.web.rows import SPARKLINE_DAYS, choose_columns, read_rows

@@ -1,4 +1,6 @@
+import io
 import json
+import logging
 import re
 import socket
 import sqlite3
@@ -105,7 +107,7 @@ def test_a_failure_is_shown_and_retried_through_a_restart(told, database, mail):
     assert told.after() == told.after(5000) == []
     assert "Notifications are not reaching nurse" in words(told.chief.get("/"))
     assert "Notifications are not reaching you" in words(told.nurse.get("/"))
-    assert re.search("1 not delivered since.*failed", words(told.chief.get("/admin/notifications")))
+    assert re.search("Failing since.*failed. 1 waiting", words(told.chief.get("/admin/notifications")))
     mail.refusing, told.notifier = False, told.start()
     assert told.after(9999) == []
     assert told.after(1) == [("nurse", URGENT)]
@@ -119,6 +121,7 @@ def test_what_is_acknowledged_before_it_could_be_sent_is_not_sent(told, database
     acknowledge(told.nurse)
     mail.refusing = False
     assert (told.after(MINUTE_MS), count(database, tables.notices)) == ([], 0)
+    assert "not reaching nurse" in words(told.chief.get("/"))
 
 
 @on_both
@@ -284,7 +287,7 @@ def test_any_other_service_is_reached_and_its_redirect_is_not_followed(told):
     assert [path for path, _ in got] == ["/hook", "/moved"]
     assert "This is a test" in got[0][1]["title"]
     page = told.chief.get("/admin/notifications").text
-    assert "not delivered" in page
+    assert "Failing since" in page
     assert not re.search("s3cret|private answer", page + told.chief.get("/admin/audit").text)
 
 
@@ -303,11 +306,13 @@ def test_any_other_service_is_reached_and_its_redirect_is_not_followed(told):
     ],
     ids=range(9),
 )
-def test_a_bad_address_is_refused_without_being_quoted(told, database, mail, address, refusal):
+def test_a_bad_address_is_refused_without_being_quoted(told, database, mail, monkeypatch, address, refusal):
+    log = io.StringIO()
+    monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(log)])
     response = told.post("/address", account="other", address=address.format(mail=mail.url))
     assert (response.status_code, count(database, tables.addresses)) == (400, 2)
     assert refusal in response.text
-    assert "s3cret" not in response.text
+    assert "s3cret" not in response.text + log.getvalue()
 
 
 @pytest.mark.parametrize(

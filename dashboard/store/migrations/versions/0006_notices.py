@@ -40,6 +40,8 @@ def upgrade() -> None:
         Column("address", Text, nullable=False),
         Column("label", Text, nullable=False),
         Column("second", Boolean, nullable=False),
+        Column("failure", Text),
+        Column("failing_since_ms", BigInteger),
     )
     op.create_table(
         "notices",
@@ -52,7 +54,6 @@ def upgrade() -> None:
         Column("due_ms", BigInteger, nullable=False),
         Column("tries", Integer, nullable=False),
         Column("sent_ms", BigInteger),
-        Column("failure", Text),
         Index("notices_once", "account", "cause", "kind", unique=True),
     )
     op.create_table(
