@@ -1,5 +1,6 @@
 """Heart-sound recordings with their references, and sounds that hold no heart."""
 
+import csv
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,7 +33,7 @@ class Labelled:
 
     def open(self):
         """The sound alone."""
-        return open_recording(self.path, ReadOptions(ecg="none"))
+        return open_recording(self.path, ReadOptions(ecg="none", scg=("none",)))
 
     def analyse(self, rule="cycles"):
         return analyse(self.open(), Estimator(options=FeatureOptions(sound_rule=rule)))
@@ -105,6 +106,18 @@ def make_heart(rate_bpm, seconds, s2_level=0.7):
     return sound / 2, s1_s, s2_s
 
 
+def make_breaths(per_min, out_level, seconds=30):
+    """Noise going in, and deeper noise going out, evenly spaced."""
+    rng, times_s = np.random.default_rng(per_min), np.arange(seconds * RATE_HZ) / RATE_HZ
+    flow = np.sin(2 * np.pi * per_min / 60 * times_s)
+    sound = 0.05 * rng.normal(size=len(flow))
+    for level, band_hz in ((flow, (200, 900)), (-out_level * flow, (100, 500))):
+        band = signal.butter(2, band_hz, "bandpass", fs=RATE_HZ)
+        noise = signal.lfilter(*band, rng.normal(size=len(flow)))
+        sound += np.maximum(level, 0) * noise / noise.std()
+    return sound / (2 * np.abs(sound).max())
+
+
 def make_noise(kind, seconds, seed):
     rng, count = np.random.default_rng(seed), round(seconds * RATE_HZ)
     times_s, white = np.arange(count) / RATE_HZ, rng.normal(size=count)
@@ -132,3 +145,17 @@ def _bursts(rng, count, lengths_s, mean_pause_s):
         parts.append(rng.lognormal(0, 0.4) * np.hanning(round(rng.uniform(*lengths_s) * RATE_HZ)))
         parts.append(np.zeros(round(rng.exponential(mean_pause_s) * RATE_HZ)))
     return np.concatenate(parts)[:count]
+
+
+def read_recoveries(folder):
+    """Each person, and a record of theirs from before or after exercise."""
+    with (folder / "records.csv").open() as file:
+        for row in csv.DictReader(file):
+            yield row["person"], Labelled(folder / f"{row['record']}.edf", float(row["heart_rate_bpm"]))
+
+
+def read_breaths(folder):
+    """Each person, a recording of theirs, and the rate that they were asked to breathe at."""
+    for path in sorted(folder.glob("*.flac")):
+        person, _, per_min = path.stem.split("-")
+        yield person, open_recording(path), int(per_min)

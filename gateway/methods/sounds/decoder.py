@@ -19,6 +19,12 @@ from gateway.methods.sounds.filters import Floats, autocorrelate
 # 214 to 33 beats/min.
 _PERIOD_FRAMES = np.arange(280 // FRAME_MS, 1800 // FRAME_MS + 1)
 _CANDIDATE_PERIODS = 4
+# Exercise leaves S2 faint, and two S1 in a row then earn more as one slow cycle than the true cycles do. So a
+# period is not tried if the sound repeats after half of it. In a shorter one, half may be the systole.
+# `python -m tests.tuning heart_sounds` repeats the choice of the likeness and the share.
+_HALF_LIKENESS = 0.7
+_HALF_SHARE = 1.0
+_SHORTEST_TWO_BEATS_MS = 640
 # The usual S1 to S2 by the period, in ms, and the multiples of it that are tried.
 _USUAL_SYSTOLE_MS = ((280, 430, 600, 860, 1700), (160, 212, 255, 325, 420))
 _SYSTOLE_RATIOS = np.array([0.76, 0.84, 0.92, 1, 1.08, 1.16, 1.25])
@@ -73,7 +79,7 @@ def _propose(salience: Floats) -> tuple[Floats, Floats, Floats]:
     """Pairs of period and systole, with the score that each starts from."""
     likeness = autocorrelate(salience)
     before, here, after = (likeness[_PERIOD_FRAMES + shift] for shift in (-1, 0, 1))
-    peaks_first = np.lexsort((-here, (here < before) | (here <= after)))
+    peaks_first = np.lexsort((-here, (here < before) | (here <= after), _spans_two_beats(likeness)))
     frames = _PERIOD_FRAMES[peaks_first[:_CANDIDATE_PERIODS]].repeat(len(_SYSTOLE_RATIOS))
     period_ms = FRAME_MS * frames.astype(np.float64)
     usual_ms = np.interp(period_ms, *_USUAL_SYSTOLE_MS)
@@ -81,6 +87,14 @@ def _propose(salience: Floats) -> tuple[Floats, Floats, Floats]:
     unusual = 0.5 * ((systole_ms - usual_ms) / _SYSTOLE_BETWEEN_PEOPLE_MS) ** 2
     prior = _PERIODICITY_GAIN * likeness[frames] - _USUAL_SYSTOLE_GAIN * unusual
     return period_ms, systole_ms, prior * len(salience) * FRAME_MS / 1000
+
+
+def _spans_two_beats(likeness: Floats) -> NDArray[np.bool_]:
+    """For each period, whether the sound repeats well, and about as well, after half of it."""
+    halves = np.maximum(likeness[_PERIOD_FRAMES // 2], likeness[(_PERIOD_FRAMES + 1) // 2])
+    repeats = halves > np.maximum(_HALF_LIKENESS, _HALF_SHARE * likeness[_PERIOD_FRAMES])
+    spans: NDArray[np.bool_] = repeats & (_PERIOD_FRAMES * FRAME_MS >= _SHORTEST_TWO_BEATS_MS)
+    return spans
 
 
 def _score_diastoles(period_ms: Floats, systole_ms: Floats) -> Floats:

@@ -29,6 +29,7 @@ _MIN_CYCLES = 8
 _BEFORE_R_MS = 50
 # A sensor's clock may run 2 % slow.
 _LOWEST_BREATH_RATE_HZ = 0.98 * 2 * BREATH_BAND_HZ[1]
+_SAME_RATE_SHARE = 0.1
 
 
 class HeartSounds:
@@ -80,9 +81,18 @@ class BreathSounds:
         if microphone.rate_hz < _LOWEST_BREATH_RATE_HZ:
             raise WithheldError(Reason.RATE_TOO_LOW)
         rate_per_min = find_breath_rate(microphone.samples, microphone.rate_hz)
-        if rate_per_min is None:
+        if rate_per_min is None or _is_the_hearts(rate_per_min, window):
             raise WithheldError(Reason.UNCLEAR_BREATH_SOUNDS)
         findings.measure(BREATH_SOUND_RATE, rate_per_min)
+
+
+def _is_the_hearts(rate_per_min: float, window: Window) -> bool:
+    """The murmur of a very slow heart comes and goes like fast breathing."""
+    try:
+        intervals_ms = _enough(hear(window).need_cycles().intervals_ms(window.span))
+    except WithheldError:
+        return False
+    return abs(rate_per_min * _mean_of_middle(intervals_ms) / 60_000 - 1) < _SAME_RATE_SHARE
 
 
 def _inside(times_ms: Ints, span: slice) -> slice:

@@ -16,7 +16,16 @@ from gateway.sources.virtual import VirtualSource
 from tests.support.messages import SetClock, assert_fits_schema, plain
 from tests.support.mosquitto import Mosquitto
 from tests.support.signals import outcomes, simulate
-from tests.support.sounds import NOISES, RATE_HZ, given, hear, make_heart, make_noise, simulate_sound
+from tests.support.sounds import (
+    NOISES,
+    RATE_HZ,
+    given,
+    hear,
+    make_breaths,
+    make_heart,
+    make_noise,
+    simulate_sound,
+)
 
 RATE, SYSTOLE, REPEATABILITY, BREATHING = NAMES = (
     "heart_sound_rate",
@@ -96,6 +105,17 @@ def test_a_murmur_is_no_breathing(rate_bpm):
     summary = hear(sound + 0.3 * in_systole * make_noise("white", 30, 0)).summary
     assert summary[RATE].value == pytest.approx(rate_bpm, rel=0.03)
     assert summary[BREATHING].reason == "unclear_breath_sounds"
+
+
+@pytest.mark.parametrize("out_level", [0.3, 1])
+@pytest.mark.parametrize("per_min", [6, 8, 12, 20, 30, 40])
+def test_a_breath_that_is_heard_going_in_and_out_counts_once(per_min, out_level):
+    assert hear(make_breaths(per_min, out_level)).summary[BREATHING].value == pytest.approx(per_min, abs=0.5)
+
+
+def test_a_voice_whose_pitch_rises_and_falls_is_no_breathing():
+    sound = np.concatenate([make_noise("voice", 30, seed) for seed in range(100, 106)])
+    assert set(outcomes(hear(sound), BREATHING)) == {"unclear_breath_sounds"}
 
 
 def test_the_papers_rule_is_right_at_rest_and_halves_a_fast_heart():
