@@ -20,9 +20,12 @@ from gateway.methods.scg_rate.matching import (
     find_peaks,
 )
 
-# 200 to 30 beats/min, each with the spread of its intervals' logarithms in sinus rhythm and in fibrillation.
-_PERIOD_TICKS = np.concatenate((np.geomspace(37, 250, 24), np.geomspace(37, 250, 10)))
-_SPREADS = np.repeat((0.05, 0.2), (24, 10))
+# 200 to 30 beats/min, in sinus rhythm and then in fibrillation.
+_PERIODS_TRIED = (24, 10)
+_PERIOD_TICKS = np.concatenate([np.geomspace(37, 250, count) for count in _PERIODS_TRIED])
+# Of the intervals' logarithms. `python -m tests.tuning scg_rate` repeats the choice of the second.
+_STEADY_SPREAD = 0.05
+_IRREGULAR_SPREAD = 0.3
 # A longer interval is a beat that was missed.
 _LONGEST_RATIO = 1.9
 _LONGEST_TICKS = 400
@@ -77,7 +80,7 @@ def find_chain(likeness: Floats, usable: Flags, echo_share: float) -> Chain | No
     gaps = np.minimum(
         peaks[:, None] - padded[np.arange(len(peaks))[:, None] + np.arange(_REACH)], _LONGEST_TICKS
     )
-    table = _score_intervals(_CHANCE_PER_S, _BREAK_COST)
+    table = _score_intervals(_IRREGULAR_SPREAD)
     steps, earnings = table[gaps], np.clip(_GAIN * (heights - even), *_EARNINGS)
     totals = np.zeros((len(padded), len(_PERIOD_TICKS)))
     for index, step in enumerate(steps):
@@ -108,12 +111,13 @@ def _trace(totals: Floats, steps: Floats) -> Ints:
 
 
 @cache
-def _score_intervals(chance_per_s: float, break_cost: float) -> Floats:
+def _score_intervals(irregular_spread: float) -> Floats:
     """By length and period: the log odds against chance, from Student's t with four degrees of freedom."""
     lengths = np.maximum(np.arange(_LONGEST_TICKS + 1), 1)[:, None]
-    strays = np.log(lengths / _PERIOD_TICKS) / _SPREADS
-    densities_per_s = 0.375 * (1 + strays**2 / 4) ** -2.5 / (_SPREADS * lengths / TICKS_PER_S)
-    scores: Floats = np.maximum(np.log(densities_per_s / chance_per_s), -break_cost)
-    scores[lengths >= np.minimum(_LONGEST_RATIO * _PERIOD_TICKS, _LONGEST_TICKS)] = -break_cost
+    spreads = np.repeat((_STEADY_SPREAD, irregular_spread), _PERIODS_TRIED)
+    strays = np.log(lengths / _PERIOD_TICKS) / spreads
+    densities_per_s = 0.375 * (1 + strays**2 / 4) ** -2.5 / (spreads * lengths / TICKS_PER_S)
+    scores: Floats = np.maximum(np.log(densities_per_s / _CHANCE_PER_S), -_BREAK_COST)
+    scores[lengths >= np.minimum(_LONGEST_RATIO * _PERIOD_TICKS, _LONGEST_TICKS)] = -_BREAK_COST
     scores[:SHORTEST_TICKS] = -np.inf
     return scores

@@ -82,7 +82,8 @@ def running_mean(values: Floats, length: int) -> Floats:
     reach = length // 2
     mirrored = (values[..., reach + 1 : 0 : -1], values, values[..., -2 : -reach - 2 : -1])
     sums = np.concatenate(mirrored, axis=-1).cumsum(axis=-1, dtype=np.float64)
-    return (sums[..., length:] - sums[..., :-length]) / length
+    means: Floats = (sums[..., length:] - sums[..., :-length]) / length
+    return means
 
 
 def _find_highest(values: Floats, count: int) -> Ints:

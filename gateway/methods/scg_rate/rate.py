@@ -7,10 +7,10 @@ from gateway.methods.scg_rate.matching import TICKS_PER_S, Flags, Floats
 
 # Of a sure beat's likeness, what its second burst may reach. One axis tells the two apart less well than
 # three, so its rate must also be further ahead of its rivals. Chosen by `python -m tests.tuning scg_rate`.
-_ECHO_SHARE = 0.45
-_MIN_LEAD = 0.5
-_ONE_AXIS_ECHO_SHARE = 0.55
-_ONE_AXIS_MIN_LEAD = 0.8
+_ECHO_SHARE = 0.4
+_MIN_LEAD = 0.3
+_ONE_AXIS_ECHO_SHARE = 0.6
+_ONE_AXIS_MIN_LEAD = 0.5
 
 _MIN_INTERVALS = 5
 # In standard deviations. Beats stand at about 7, and the best peaks of noise at 2.5.
@@ -25,6 +25,10 @@ _MAX_LIMP = 0.08
 _MAX_ALTERNATION = 0.25
 # From one interval to the next, fibrillation differs by about a fifth and random knocks by half.
 _MAX_IRREGULARITY = 0.33
+# Without a steady rhythm, only their shape tells beats from rubbing. On three axes beats correlate with
+# their template by about 0.7, and bursts of noise by 0.3.
+_STEADY_IRREGULARITY = 0.1
+_MIN_UNSTEADY_LIKENESS = 0.4
 
 
 def find_rate(likeness: Floats, usable: Flags, axes: int) -> float | None:
@@ -41,10 +45,12 @@ def find_rate(likeness: Floats, usable: Flags, axes: int) -> float | None:
 
 
 def _is_noise(chain: Chain, likeness: Floats, usable: Flags) -> bool:
+    height = np.median(likeness[chain.ticks])
+    irregularity = np.median(np.abs(np.diff(chain.lengths))) / chain.lengths.mean()
     return bool(
-        np.median(likeness[chain.ticks]) < _MIN_HEIGHT * chain.sigma
+        height < _MIN_HEIGHT * chain.sigma
         or chain.lengths.sum() < _MIN_COVERED_SHARE * usable.sum()
-        or np.median(np.abs(np.diff(chain.lengths))) > _MAX_IRREGULARITY * chain.lengths.mean()
+        or irregularity > (_MAX_IRREGULARITY if height >= _MIN_UNSTEADY_LIKENESS else _STEADY_IRREGULARITY)
     )
 
 
