@@ -8,8 +8,8 @@ import msgspec
 import sqlalchemy as sa
 from msgspec import Struct
 
+from dashboard.store.bulk import among, insertion, update_rows
 from dashboard.store.coverage import decode_coverage
-from dashboard.store.database import upsert
 from dashboard.store.rollups import MAX_KINDS
 from dashboard.store.tables import patients
 from dashboard.store.windows import Window, to_json
@@ -82,7 +82,6 @@ _STATUS = msgspec.json.Decoder(StatusMessage)
 _BASELINE = msgspec.json.Decoder(BaselineReport)
 _CARDS = msgspec.json.Decoder(tuple[CardSummary, ...])
 _REPLACEMENTS = msgspec.json.Decoder(list[Replacement])
-_UPDATE = sa.update(patients).where(patients.c.patient == sa.bindparam("key"))
 
 
 def lock_patients(connection: sa.Connection, ids: Collection[str], now_ms: int) -> None:
@@ -91,19 +90,20 @@ def lock_patients(connection: sa.Connection, ids: Collection[str], now_ms: int) 
         return
     # Every instance takes them in the same order, so none waits for one that waits for it.
     rows = [{"patient": patient, "added_ms": now_ms} for patient in sorted(ids)]
-    insert = upsert(connection, patients)
+    insert, parameters = insertion(connection, patients, rows)
     lock = insert.on_conflict_do_update(
         index_elements=patients.primary_key, set_={"added_ms": patients.c.added_ms}, where=sa.false()
     )
-    # PostgreSQL locks the row even though nothing is changed. RETURNING makes it one statement for all.
-    connection.execute(lock.returning(patients.c.patient), rows)
+    # PostgreSQL locks the row even though nothing is changed.
+    connection.execute(lock, parameters)
 
 
 def note_windows(connection: sa.Connection, added: list[Window], now_ms: int) -> None:
     if not added:
         return
     query = sa.select(patients.c.patient, patients.c.seen_ms, patients.c.latest, patients.c.coverage)
-    rows = connection.execute(query.where(patients.c.patient.in_({window.patient for window in added}))).all()
+    ids = {window.patient for window in added}
+    rows = connection.execute(query.where(among(connection, patients.c.patient, ids))).all()
     latest = {row.patient: _LATEST.decode(row.latest or "{}") for row in rows}
     seen_ms = {row.patient: row.seen_ms or 0 for row in rows}
     coverage = {row.patient: decode_coverage(row.coverage) for row in rows}
@@ -117,7 +117,7 @@ def note_windows(connection: sa.Connection, added: list[Window], now_ms: int) ->
         {"key": p, "seen_ms": seen_ms[p], "latest": to_json(latest[p]), "coverage": to_json(coverage[p])}
         for p in latest
     ]
-    connection.execute(_UPDATE, changes)
+    update_rows(connection, patients, changes)
 
 
 def note_statuses(connection: sa.Connection, updates: list[StatusUpdate]) -> None:
@@ -126,11 +126,11 @@ def note_statuses(connection: sa.Connection, updates: list[StatusUpdate]) -> Non
     query = sa.select(
         patients.c.patient.label("key"),
         *patients.c["status_ms", "status", "baseline", "cards", "replacements"],
-    ).where(patients.c.patient.in_({update.patient for update in updates}))
+    ).where(among(connection, patients.c.patient, {update.patient for update in updates}))
     rows = {row.key: row._asdict() for row in connection.execute(query)}
     for update in updates:
         rows[update.patient] |= _changes(rows[update.patient], update)
-    connection.execute(_UPDATE, list(rows.values()))
+    update_rows(connection, patients, list(rows.values()))
 
 
 def read_patients(connection: sa.Connection, ids: Collection[str]) -> dict[str, Patient]:

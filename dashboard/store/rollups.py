@@ -13,7 +13,7 @@ import msgspec
 import sqlalchemy as sa
 from msgspec import Struct
 
-from dashboard.store.database import upsert
+from dashboard.store.bulk import among, put_rows
 from dashboard.store.tables import rollups
 from dashboard.store.windows import Window, to_json
 from dashboard.times import DAY_MS, HOUR_MS, MINUTE_MS
@@ -117,7 +117,6 @@ class Stretch(Struct, frozen=True, gc=False):
 
 _ROLLUP = msgspec.json.Decoder(Rollup)
 _OF_STRETCH = sa.select(rollups.c.patient, rollups.c.rollup).where(
-    rollups.c.patient.in_(sa.bindparam("patients", expanding=True)),
     rollups.c.width_ms == sa.bindparam("width_ms"),
     rollups.c.start_ms == sa.bindparam("start_ms"),
 )
@@ -132,20 +131,14 @@ def roll_up(connection: sa.Connection, added: list[Window]) -> None:
     rows = []
     for (width_ms, start_ms), by_patient in groups.items():
         key = {"width_ms": width_ms, "start_ms": start_ms}
-        stored = {
-            row[0]: row[1] for row in connection.execute(_OF_STRETCH, key | {"patients": [*by_patient]})
-        }
+        query = _OF_STRETCH.where(among(connection, rollups.c.patient, by_patient.keys()))
+        stored = {row[0]: row[1] for row in connection.execute(query, key)}
         for patient, windows in by_patient.items():
             rollup = _ROLLUP.decode(stored[patient]) if patient in stored else Rollup()
             for window in windows:
                 rollup.add(window)
             rows.append(key | {"patient": patient, "rollup": to_json(rollup)})
-    if rows:
-        insert = upsert(connection, rollups)
-        replace = {"rollup": insert.excluded.rollup}
-        connection.execute(
-            insert.on_conflict_do_update(index_elements=rollups.primary_key, set_=replace), rows
-        )
+    put_rows(connection, rollups, rows, "rollup")
 
 
 def read_stretches(

@@ -12,7 +12,7 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from dashboard.store.database import upsert
+from dashboard.store.bulk import among, put_rows
 from dashboard.store.tables import streams
 from dashboard.store.windows import to_json
 from gateway.messages.numbers import Numbers, Run
@@ -54,11 +54,11 @@ def note_arrivals(connection: sa.Connection, arrivals: list[Arrival]) -> None:
         arrived[_key(arrival.patient, arrival.serial.stream)].append((arrival.serial.number,) * 2)
     if not arrived:
         return
-    query = sa.select(streams.c.key, streams.c.stored).where(streams.c.key.in_(arrived))
+    query = sa.select(streams.c.key, streams.c.stored).where(among(connection, streams.c.key, arrived.keys()))
     for key, stored in connection.execute(query).all():
         arrived[key] += _RUNS.decode(stored)
     rows = [_new_row(key) | {"stored": _text(Numbers(runs))} for key, runs in arrived.items()]
-    _write(connection, rows, "stored")
+    put_rows(connection, streams, rows, "stored")
 
 
 def note_reports(connection: sa.Connection, reports: list[Report]) -> None:
@@ -73,7 +73,7 @@ def note_reports(connection: sa.Connection, reports: list[Report]) -> None:
         row = _reported(rows.get(key) or _new_row(key), listed.get(key), unsure)
         if row != rows.get(key):
             changed.append(row)
-    _write(connection, changed, "missing", "lost", "unsure_to")
+    put_rows(connection, streams, changed, "missing", "lost", "unsure_to")
     if unsure:
         connection.execute(sa.delete(streams).where(streams.c.key.in_([_key(p, "") for p in unsure])))
 
@@ -112,7 +112,8 @@ def _reported(row: dict[str, Any], report: StreamReport | None, unsure: Collecti
 
 
 def _rows_of(connection: sa.Connection, patients: Collection[str]) -> Iterable[Any]:
-    return connection.execute(sa.select(streams).where(streams.c.patient.in_(patients))) if patients else ()
+    query = sa.select(streams).where(among(connection, streams.c.patient, patients))
+    return connection.execute(query) if patients else ()
 
 
 def _key(patient: str, stream: str) -> str:
@@ -130,13 +131,3 @@ def _numbers(text: str) -> Numbers:
 
 def _text(numbers: Numbers) -> str:
     return to_json(numbers.runs[-_MAX_RUNS:])
-
-
-def _write(connection: sa.Connection, rows: list[dict[str, Any]], *columns: str) -> None:
-    """Add the rows that are new, and change those columns of the others."""
-    if rows:
-        insert = upsert(connection, streams)
-        changes = {column: insert.excluded[column] for column in columns}
-        # RETURNING makes it one statement for all.
-        statement = insert.on_conflict_do_update(index_elements=streams.primary_key, set_=changes)
-        connection.execute(statement.returning(streams.c.key), rows)

@@ -7,7 +7,8 @@ from typing import Any
 import msgspec
 import sqlalchemy as sa
 
-from dashboard.store.database import Database, upsert
+from dashboard.store.bulk import insertion
+from dashboard.store.database import Database
 from dashboard.store.tables import windows
 from gateway.messages.estimates import Estimate
 from gateway.messages.payloads import Origin
@@ -52,8 +53,9 @@ def add_windows(connection: sa.Connection, arrived: list[Window]) -> list[Window
         vars(window) | {"estimates": to_json(window.estimates), "ends_exercise": window.ends_exercise}
         for window in reversed(unique.values())
     ]
-    insert = upsert(connection, windows).on_conflict_do_nothing().returning(windows.c.patient, windows.c.id)
-    return [unique[row.patient, row.id] for row in connection.execute(insert, rows)]
+    insert, parameters = insertion(connection, windows, rows)
+    statement = insert.on_conflict_do_nothing().returning(windows.c.patient, windows.c.id)
+    return [unique[row.patient, row.id] for row in connection.execute(statement, parameters)]
 
 
 def read_windows(database: Database, patient: str, start_ms: int, end_ms: int) -> Iterator[Window]:
