@@ -9,6 +9,7 @@ from msgspec import Struct, field
 
 from dashboard.store.access import seen_by
 from dashboard.store.care import CARE_COLUMNS, Care
+from dashboard.store.enrolments import SHUT_OUT_MS
 from dashboard.store.tables import days, patients
 from dashboard.store.windows import Window
 from gateway.messages.days import DayState
@@ -63,7 +64,10 @@ class Coverage(Struct, gc=False):
 
 @dataclass(frozen=True)
 class Covered:
-    """`read_date` and `state` are of the last day with a reading, `closed_date` of the last final one."""
+    """`read_date` and `state` are of the last day with a reading, `closed_date` of the last final one.
+
+    `shut_out_ms` is when the clinic itself took away the gateway's way in.
+    """
 
     added_ms: int
     seen_ms: int | None
@@ -73,6 +77,7 @@ class Covered:
     closed_date: datetime.date | None
     coverage: Coverage
     care: Care
+    shut_out_ms: int | None
 
 
 _COVERAGE = msgspec.json.Decoder(Coverage)
@@ -89,6 +94,7 @@ _COVERED = sa.select(
     _newest("date", days.c.state != "no_reading"),
     _newest("state", days.c.state != "no_reading"),
     _newest("date", days.c.final),
+    SHUT_OUT_MS,
     *CARE_COLUMNS,
 )
 
@@ -113,6 +119,8 @@ def read_all_covered(connection: sa.Connection) -> dict[str, Covered]:
 def _read(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> dict[str, Covered]:
     rows = connection.execute(_COVERED.where(condition)).all()
     return {
-        patient: Covered(added, seen, baseline, read, state, closed, decode_coverage(coverage), Care(*care))
-        for patient, coverage, added, seen, baseline, read, state, closed, *care in rows
+        patient: Covered(
+            added, seen, baseline, read, state, closed, decode_coverage(coverage), Care(*care), shut_out
+        )
+        for patient, coverage, added, seen, baseline, read, state, closed, shut_out, *care in rows
     }
