@@ -4,7 +4,8 @@ Run `python -m tests.bench.dashboard_load [sqlite|postgres]`. It needs about 5 G
 
 Each gateway has its own connection to Mosquitto and sends windows that the real pipeline made, as fast as
 the broker takes them. A third of the way through, an instance is killed and started again, and the rate
-includes that. Then one patient is given a year of windows and everyone a week, and the pages are timed.
+includes that. Then one patient is given a year of windows and everyone a week, with a name and
+three weeks of days, and the pages are timed.
 """
 
 import os
@@ -25,12 +26,27 @@ from paho.mqtt import client as paho
 
 from dashboard.store import tables
 from dashboard.store.accounts import add_account
+from dashboard.store.contacts import Contact, write_contact
 from dashboard.store.database import Database
 from dashboard.store.rollups import MEDIUM_MS, WIDTHS_MS, read_stretches
 from dashboard.times import DAY_MS, now_ms
+from dashboard.web.rows import SPARKLINE_DAYS
 from firmware_iface.simulator import rest
 from gateway.api import analyze
-from tests.support.clinic import PASSWORD, alert, count, dropped, encode, serving, status, store, window
+from gateway.messages.measures import MEASURES
+from tests.support.clinic import (
+    PASSWORD,
+    alert,
+    count,
+    daily,
+    day,
+    dropped,
+    encode,
+    serving,
+    status,
+    store,
+    window,
+)
 from tests.support.mosquitto import HOST, Mosquitto
 from tests.support.postgres import Postgres
 from tests.support.signals import simulate
@@ -119,29 +135,49 @@ def add_history(database, recorded):
             copy_rows(connection, rollups, week, patient=sa.literal(name))
 
 
-def time_pages(address):
+def add_people(database):
+    """A name for everyone, and the three weeks of days that the list draws."""
+    measures = {name: daily(62, 55, 70) for name in MEASURES}
+    for back in range(SPARKLINE_DAYS):
+        store(database, *(day(name, now_ms() - back * DAY_MS, measures=measures) for name in PATIENTS))
+    with database.write() as connection:
+        for name in PATIENTS:
+            write_contact(connection, name, Contact(f"Test Patient {name}"))
+
+
+def time_pages(dashboard):
     pages = {
         "triage list": "",
+        "search by name": "?q=test+patient",
+        "administrator's list": "admin",
         **{scale: f"patients/{PATIENTS[0]}?range={scale}" for scale in ("year", "month", "hour")},
     }
-    with httpx2.Client(base_url=address, timeout=60, trust_env=False) as client:
+    with httpx2.Client(base_url=dashboard.address, timeout=60, trust_env=False) as client:
         client.post("sign-in", data={"name": "nurse", "password": PASSWORD})
         for name, path in pages.items():
-            times_ms = []
+            times_ms, start_cpu_s = [], cpu_s(dashboard.pid)
             for _ in range(20):
                 start_s = time.perf_counter()
                 assert client.get(path).status_code == 200
                 times_ms.append(1000 * (time.perf_counter() - start_s))
             print(
-                f"  {name}: median {statistics.median(times_ms):.0f} ms, slowest of 20 {max(times_ms):.0f} ms"
+                f"  {name}: median {statistics.median(times_ms):.0f} ms, "
+                f"slowest of 20 {max(times_ms):.0f} ms, "
+                f"{1000 * (cpu_s(dashboard.pid) - start_cpu_s) / len(times_ms):.0f} ms of CPU each"
             )
+
+
+def cpu_s(pid):
+    """In user and in system mode. Unlike the time on the clock, it hardly depends on the machine's load."""
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
 def measure(folder, location, instances, recorded):
     with ExitStack() as stack:
         broker = stack.enter_context(Mosquitto(folder))
         database = stack.enter_context(closing(Database(location)))
-        add_account(database, "nurse", PASSWORD, PATIENTS)
+        add_account(database, "nurse", PASSWORD, PATIENTS, admin=True)
 
         def start(flags):
             return stack.enter_context(serving(location, broker.url, *flags))
@@ -158,8 +194,9 @@ def measure(folder, location, instances, recorded):
         print(f"  {rate:.0f} messages/s over {TOTAL}, none lost or doubled; dropped: {dropped(database)}")
         print(f"  load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores", flush=True)
         add_history(database, recorded)
+        add_people(database)
         print(f"  {count(database, tables.windows)} windows in all")
-        time_pages(dashboards[0].address)
+        time_pages(dashboards[0])
         print(f"  load average {os.getloadavg()[0]:.1f}", flush=True)
 
 
