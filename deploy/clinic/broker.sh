@@ -10,11 +10,11 @@ registrar="dashboard-admin"
 # A site whose dashboard trusts another CA than this machine's has its broker elsewhere, and that is left alone.
 choose_broker() {
     own_broker=true
-    [[ ! -f $options ]] || cmp --silent "$settings/ca.crt" "$root/etc/precordia-ca/ca.crt" || own_broker=false
+    [[ ! $(option broker) ]] || cmp --silent "$settings/ca.crt" "$root/etc/precordia-ca/ca.crt" || own_broker=false
     enrols=$own_broker
     [[ ! $(option cert-file) ]] || enrols=false
     subscriber=$(option username)
-    [[ -f $options ]] || subscriber=dashboard
+    [[ $(option broker) ]] || subscriber=dashboard
 }
 
 # No name is ever dropped, since homes may be using it.
@@ -45,6 +45,9 @@ check_account() {
 }
 
 check_accounts() {
+    if [[ -f $options && ! $(option broker) ]] && grep -q '^OPTIONS=' "$options"; then
+        fail "The line OPTIONS= in $options names no --broker. Complete it on that one line, or take it out."
+    fi
     if $enrols; then
         mkdir -p "$settings"
         check_account "$subscriber" password
@@ -64,7 +67,6 @@ ensure_account() {
         put_file 600 "$folder/password" "$settings/$3"
         rm -rf "$folder"
     fi
-    "$bin/chown" "$user" "$settings/$3"
 }
 
 set_up_broker() {
@@ -95,11 +97,10 @@ option_for_homes() {
 
 # Every line but ENROLMENT is the site's own, and that one is too until another first name is given.
 write_options() {
-    local text
-    if [[ -f $options ]]; then
-        text=$(<"$options")
-    else
-        text="OPTIONS=--broker $(broker_url "$loopback") --username $subscriber"
+    local text=""
+    [[ ! -f $options ]] || text=$(<"$options")
+    if [[ ! $(option broker) ]]; then
+        text+="${text:+$'\n'}OPTIONS=--broker $(broker_url "$loopback") --username $subscriber"
     fi
     if $enrols && [[ ${given[*]} || $text != *ENROLMENT=* ]]; then
         text=$(grep -v '^ENROLMENT=' <<<"$text")$'\n'"ENROLMENT=--admin-username $registrar"

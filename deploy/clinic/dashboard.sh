@@ -86,7 +86,10 @@ pages_url() {
 }
 
 start_dashboard() {
-    local old
+    local old file
+    for file in "$settings"/{ca.crt,password,admin-password}; do
+        [[ ! -f $file ]] || "$bin/chown" "$user" "$file"
+    done
     if $own_broker; then "$bin/systemctl" enable --quiet --now precordia-broker.timer; fi
     "$bin/systemctl" enable --quiet precordia-dashboard
     "$bin/systemctl" restart precordia-dashboard

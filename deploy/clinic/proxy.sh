@@ -11,7 +11,7 @@ choose_proxy() {
     [[ ($certificate && $key) || ! $certificate$key ]] || fail "--certificate and --key go together."
     [[ ! $certificate || $proxy != false ]] || fail "--certificate is for the proxy, so leave out --no-proxy."
     if [[ ! $proxy ]]; then
-        if [[ $certificate || -f $site || ! -f $options ]]; then proxy=true; else proxy=false; fi
+        if [[ $certificate || -f $site || ! $(option broker) ]]; then proxy=true; else proxy=false; fi
     fi
 }
 

@@ -1,9 +1,9 @@
 """clinic.sh on a scratch root, with the real broker.sh, dashboard, Mosquitto and nginx."""
 
+import re
 import shutil
 import sqlite3
 import ssl
-import subprocess
 from contextlib import closing, contextmanager
 
 import httpx2
@@ -234,8 +234,41 @@ def test_upkeep_copies_what_the_dashboard_changed_and_renews_only_when_due(root)
     assert "renamed" in (root.path / "etc/precordia-ca/accounts").read_text()
     assert (served / "server.crt").read_text() == certificate
     ca = root.path / "etc/precordia-ca"
-    shorten = ["openssl", "x509", "-CA", ca / "ca.crt", "-CAkey", ca / "ca.key", "-days", "30"]
-    (served / "server.crt").write_text(subprocess.check_output(shorten, input=certificate, text=True))
+    root.run(
+        *(
+            "openssl",
+            "req",
+            "-config",
+            "/dev/null",
+            "-x509",
+            "-key",
+            served / "server.key",
+            "-subj",
+            "/CN=due",
+        ),
+        *("-CA", ca / "ca.crt", "-CAkey", ca / "ca.key", "-days", "30", "-out", served / "server.crt"),
+        *("-addext", f"subjectAltName=DNS:{NAME},IP:{HOST}"),
+    )
     root.run(*upkeep)
     root.run("openssl", "x509", "-in", served / "server.crt", "-checkend", str(800 * 86400))
     assert f"DNS:{NAME}, IP Address:{HOST}\n" in certified(root)
+
+
+@pytest.mark.slow
+def test_a_database_can_be_chosen_first_and_the_backup_rebuilds_the_broker(root):
+    (root.path / OPTIONS).parent.mkdir()
+    (root.path / OPTIONS).write_text("PRECORDIA_DATABASE=postgresql:///precordia\n")
+    assert "Staff sign in at" in clinic_sh(root, NAME).stdout
+    accounts, settings = root.run(BROKER_SH, "list").stdout, root.files("etc/precordia-dashboard")
+    shutil.rmtree(root.path / "etc/mosquitto")
+    (root.path / "etc/mosquitto/conf.d").mkdir(parents=True)
+
+    clinic_sh(root, NAME)
+
+    assert root.run(BROKER_SH, "list").stdout == accounts == "dashboard dashboard\nadmin dashboard-admin\n"
+    assert root.files("etc/precordia-dashboard") == settings
+    assert re.findall(r"^\w+", (root.path / OPTIONS).read_text(), re.MULTILINE) == [
+        "PRECORDIA_DATABASE",
+        "OPTIONS",
+        "ENROLMENT",
+    ]

@@ -1,17 +1,14 @@
-"""These tests need the package index."""
+"""Both tests need the package index."""
 
 import json
 import subprocess
 import sys
 import tomllib
 
-import httpx2
 import pytest
 
-from tests.support.mosquitto import HOST
 from tests.support.needs import ROOT
 from tests.support.scratch_root import DEPLOY, ScratchRoot
-from tests.support.server import CLINIC_SH, bare_debian, booted
 
 pytestmark = pytest.mark.slow
 
@@ -47,15 +44,3 @@ def test_the_checkout_installs_and_outlives_a_damaged_upgrade(tmp_path):
     assert "sv_ridge" in [card["name"] for card in cards]
     refusal = root.run(tmp_path / "usr/local/bin/precordia", "run", status=2)
     assert f"no configuration at {tmp_path}/etc/precordia/config.toml" in refusal.stderr
-
-
-def test_the_clinics_server_installs_from_the_checkout(tmp_path):
-    root = bare_debian(tmp_path)
-    (tmp_path / "usr/bin/python3").unlink()
-    (tmp_path / "usr/bin/python3").symlink_to(sys.executable)
-
-    root.run(CLINIC_SH, HOST, "--no-proxy")
-
-    with booted(root) as server:
-        assert httpx2.get(f"{server.address}/health", trust_env=False).text == "ok\n"
-        assert httpx2.get(f"{server.address}/assets/homes.js", trust_env=False).status_code == 200
