@@ -56,6 +56,9 @@ def _systolic(baseline: Baseline, context: Context, findings: Findings) -> None:
     findings.measure(PEP, float(np.median(shown["pep_ms"])))
     findings.measure(VET, float(np.median(shown["vet_ms"])))
     trained_rule = context.rules_of(context.model(systolic.MODEL)).ao_rule
+    # The first release kept no signal, so its baselines cannot be read by a later rule.
+    if not any(trained_rule in window.systolic for window in baseline.windows):
+        raise WithheldError(Reason.BASELINE_MISMATCH)
     volume = context.estimate(STROKE_VOLUME, systolic.MODEL, features(trained_rule))
     findings.estimates[STROKE_VOLUME] = volume
     findings.estimates[CARDIAC_OUTPUT] = rescale(

@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression
 
 from gateway.alerts.resting import resting_estimates
 from gateway.estimates import Estimator
-from gateway.inference import Models
+from gateway.inference import Models, load_models
 from gateway.inference.calibration import Calibration, Point
 from gateway.inference.model import Model
 from tests.support.baselines import baseline_of
@@ -57,3 +57,21 @@ def test_what_cannot_be_given_has_its_reason(signals, baseline, estimator):
     assert reasons(baseline_of(signals.but(scg_mg=signals.scg_mg[-1:]))) == {"stroke_volume_forest": "no_scg"}
     outdated = reasons(msgspec.structs.replace(baseline, rules={"rule_of_tomorrow": "new"}))
     assert [*outdated.values()] == ["baseline_mismatch"] * 6
+
+
+def test_a_baseline_from_before_a_models_rule_asks_to_be_renewed(baseline):
+    released = msgspec.structs.replace(
+        baseline,
+        rules={},
+        windows=tuple(
+            msgspec.structs.replace(window, systolic={"peak": window.systolic["peak"]})
+            for window in baseline.windows
+        ),
+    )
+    context = Estimator(load_models(None)).context
+    assert resting_estimates(baseline, context)["stroke_volume"].value
+    resting = resting_estimates(released, context)
+    assert resting["pep"].value == np.median(
+        [window.systolic["peak"]["pep_ms"] for window in baseline.windows]
+    )
+    assert resting["stroke_volume"].reason == "baseline_mismatch"
