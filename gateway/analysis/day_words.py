@@ -42,10 +42,14 @@ def describe_measure(kind: DailyMeasure, day: Day) -> str:
     return text
 
 
-def describe_basis(measure: Measure) -> str:
+def as_estimate(measure: Measure) -> Estimate:
     """Of a measure that has a value."""
     shared = ("value", "unit", "evidence", "model", "beats_baseline", "calibrated")
-    return wording.describe_basis(Estimate(**{name: getattr(measure, name) for name in shared}))
+    return Estimate(**{name: getattr(measure, name) for name in shared})
+
+
+def describe_basis(measure: Measure) -> str:
+    return wording.describe_basis(as_estimate(measure))
 
 
 def describe_event(alert: DailyAlert) -> str:

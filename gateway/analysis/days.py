@@ -1,15 +1,18 @@
 """One person's dated recordings as days, through the pipeline and the diary that a live gateway uses."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from msgspec import Struct
 
 from gateway.alerts.daily.diary import Diary
 from gateway.alerts.daily.entries import DailyAlert, Day, Entry
+from gateway.analysis import day_words, tables
 from gateway.baseline.wearing import Wearings
 from gateway.days.tally import DatedWindow
 from gateway.errors import InputError
@@ -20,10 +23,14 @@ from gateway.pipeline import Pipeline
 from gateway.sources.files import ReadOptions, open_recording
 from gateway.sources.files.wfdb import find_header
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 # Wide enough for the shifted dates of anonymised data sets.
 _YEARS = range(1900, 3000)
 # A header's time is in whole seconds, so files that follow one another may seem to overlap by this much.
 _ROUNDING = timedelta(seconds=2)
+_SHOWN_ALERTS = 5
 
 
 class Days(Struct, frozen=True):
@@ -32,6 +39,30 @@ class Days(Struct, frozen=True):
     schema: Literal[1]
     days: list[Day]
     alerts: list[DailyAlert]
+
+    def table(self, name: str) -> tables.Columns:
+        """The columns of "days" or "alerts"."""
+        makers = {
+            "days": lambda: tables.tabulate_days(self.days),
+            "alerts": lambda: tables.tabulate_alerts(self.alerts),
+        }
+        return tables.choose_table(name, makers)
+
+    def plot(self, *measures: str) -> "Figure":
+        """Draw each measure that has a value, or those that are named, with the usual range."""
+        from gateway.analysis.report.figures import plot_days
+
+        return plot_days(self.days, measures)
+
+    def __repr__(self) -> str:
+        states = ", ".join(f"{n} {state}" for state, n in Counter(day.state for day in self.days).items())
+        lines = [
+            f"Days from {self.days[0].date} to {self.days[-1].date}: {states}" if self.days else "No days"
+        ]
+        if (unshown := len(self.alerts) - _SHOWN_ALERTS) > 0:
+            lines.append(f"  {unshown} earlier alerts (see .alerts)")
+        lines += [f"  {each.date} {day_words.describe_event(each)}" for each in self.alerts[-_SHOWN_ALERTS:]]
+        return "\n".join(lines if self.alerts else [*lines, f"  {day_words.describe_silence(self.days)}"])
 
 
 @dataclass(frozen=True)
@@ -55,11 +86,22 @@ class DatedFile:
         return self.start + timedelta(seconds=self.duration_s)
 
 
+def find_zone(name: str | None) -> tzinfo | None:
+    try:
+        return None if name is None else ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f"--timezone is {name!r}, but must be a name like Europe/Oslo or UTC.") from None
+
+
 def date_files(
     paths: Iterable[Path], options: ReadOptions, zone: tzinfo | None, note: Callable[[str], object]
 ) -> list[DatedFile]:
     """Open each recording, so that a bad one is refused before the work, and put them in order of time."""
     records = dict.fromkeys(find_header(path) or path for path in paths)
+    if options.companion and len(records) > 1:
+        raise InputError(
+            "--companion belongs to one recording. Leave it out, or join each pair into one file."
+        )
     files = sorted((_date(path, options, zone, note) for path in records), key=lambda file: file.start)
     placed: list[DatedFile] = []
     repeated: list[DatedFile] = []
@@ -88,6 +130,8 @@ def read_days(
     if diary.state.today:
         entries += diary.turn_to(diary.state.today + timedelta(days=1))
     days = [entry for entry in entries if isinstance(entry, Day)]
+    if not days:
+        raise InputError("The recordings hold no signal. Check them with `precordia analyze`.")
     return Days(SCHEMA, days, [entry for entry in entries if isinstance(entry, DailyAlert)])
 
 

@@ -2,12 +2,17 @@
 
 import statistics
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from msgspec import Struct
 from msgspec.structs import astuple, replace
 
+from gateway.analysis import tables
+from gateway.errors import InputError
 from gateway.estimates import WindowReport, round_estimate
+from gateway.messages import wording
 from gateway.messages.estimates import Estimate, WindowEstimates
 from gateway.messages.quantities import (
     ECTOPIC_SHARE,
@@ -22,6 +27,12 @@ from gateway.messages.quantities import (
 )
 from gateway.messages.reasons import Reason
 from gateway.methods.method import withheld
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from gateway.analysis.report.beats import ShownBeat
+    from gateway.sources.files import Recording
 
 ROW_FIELDS = ("start_s", "end_s", "estimate", *Estimate.__struct_fields__)
 
@@ -47,7 +58,16 @@ _FAILED_TESTS = (
 _FAILURES_THAT_OUTVOTE_A_VALUE = 4
 
 
-class Analysis(Struct, frozen=True, kw_only=True):
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What a notebook needs beyond the estimates. It is no part of the JSON."""
+
+    features: tables.Columns
+    beats: Mapping[float, "ShownBeat"]
+    recording: "Recording | None" = None
+
+
+class Analysis(Struct, frozen=True, kw_only=True, dict=True):
     """`summary` holds each estimate's median over the windows that gave it, or their commonest reason.
 
     It is withheld if four times as many windows had the signal and found it unclear.
@@ -77,6 +97,56 @@ class Analysis(Struct, frozen=True, kw_only=True):
                 yield dict(
                     zip(ROW_FIELDS, (window.start_s, window.end_s, name, *astuple(estimate)), strict=True)
                 )
+
+    def table(self, name: str) -> tables.Columns:
+        """The columns of "windows", "beats" or "features". What is withheld is NaN, or "" for a word."""
+        makers = {
+            "windows": lambda: tables.tabulate_windows(self.windows),
+            "beats": lambda: tables.tabulate_beats(self.beats_s, self.windows),
+            "features": self._tabulate_features,
+        }
+        return tables.choose_table(name, makers)
+
+    def plot(self, *parts: str, start_s: float | None = None, end_s: float | None = None) -> "Figure":
+        """Draw "signals", "beat" and "trends", or those that are named, or single estimates by their names.
+
+        The signals are a good stretch, unless `start_s` or `end_s` is given.
+        """
+        from gateway.analysis.report.figures import plot_analysis
+
+        recording, beats = (self._details.recording, self._details.beats) if self._details else (None, None)
+        return plot_analysis(self, recording, beats, parts, (start_s, end_s))
+
+    def __repr__(self) -> str:
+        given = {name: each for name, each in self.summary.items() if each.value is not None}
+        lines = [
+            f"Analysis of {wording.describe_clock(self.duration_s)}: {len(self.windows)} windows, "
+            f"{len(self.beats_s)} beats, {len(self.summary) - len(given)} estimates withheld (see .summary)"
+        ]
+        for name, each in given.items():
+            remark = " (simulated model)" if each.evidence == "simulated" else ""
+            remark += " (no better than a guess)" if each.beats_baseline is False else ""
+            lines.append(f"  {name}: {wording.describe_value(name, each)}{remark}")
+        return "\n".join(lines)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An analysis from another process brings its features and beats, and leaves the signals."""
+        details = self._details and Details(self._details.features, self._details.beats)
+        return (*super().__reduce__(), {"details": details})
+
+    @property
+    def _details(self) -> Details | None:
+        return vars(self).get("details")
+
+    def _tabulate_features(self) -> tables.Columns:
+        if self._details is None:
+            raise InputError("This analysis has not kept its features. Analyse again, with details=True.")
+        features = {name: column.copy() for name, column in self._details.features.items()}
+        return tables.tabulate_spans(self.windows) | features
+
+
+def add_details(analysis: Analysis, details: Details) -> None:
+    vars(analysis)["details"] = details
 
 
 def collect_analysis(reports: Iterable[WindowReport]) -> Analysis:

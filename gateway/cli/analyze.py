@@ -77,6 +77,7 @@ def analyze(
             state_dir=find_state_dir(config_file, state),
             report=report,
             progress=progress,
+            details=False,
         )
     if as_json:
         typer.echo(msgspec.json.encode(analysis))

@@ -10,11 +10,8 @@ from gateway.cli.analyze import progress_bar
 from gateway.cli.baseline import blaming_baseline
 from gateway.cli.read_options import open_noted, with_read_options
 from gateway.cli.site import AgeOption, ConfigOption, HeightOption, StateOption, WeightOption, find_state_dir
-from gateway.errors import InputError
 
 if TYPE_CHECKING:
-    from datetime import tzinfo
-
     from gateway.analysis.days import Days
     from gateway.sources.files import ReadOptions
 
@@ -45,7 +42,7 @@ def days(
     """Give a reading for each day of one person's recordings, and the alerts that a gateway would raise."""
     import msgspec
 
-    from gateway.analysis.days import date_files, read_days
+    from gateway.analysis.days import date_files, find_zone, read_days
     from gateway.analysis.report.writer import check_report_path, write_report
     from gateway.baseline.builder import build_baseline
     from gateway.config import load_config
@@ -53,17 +50,13 @@ def days(
     from gateway.inference import load_models
     from gateway.patient import Demographics
 
-    if read_options.companion and len(files) > 1:
-        raise InputError(
-            "--companion belongs to one recording. Leave it out, or join each pair into one file."
-        )
     if report:
         check_report_path(report)
     # Only if it is named: the usual one is that of this machine's patient, who may be somebody else.
     config = load_config(config_file) if config_file else None
     body = Demographics(age, height, weight)
     note = functools.cache(lambda text: typer.echo(text, err=True))
-    dated = date_files(files, read_options, _zone(timezone), note)
+    dated = date_files(files, read_options, find_zone(timezone), note)
     resting = open_noted(baseline_file, read_options) if baseline_file else None
     with blaming_baseline(baseline_file):
         baseline = build_baseline(resting.info, resting.blocks()) if resting else None
@@ -75,8 +68,6 @@ def days(
     )
     with progress_bar(sum(file.duration_s for file in dated)) as progress:
         found = read_days(dated, read_options, estimator, config.alerts.off if config else (), note, progress)
-    if not found.days:
-        raise InputError("The recordings hold no signal. Check them with `precordia analyze`.")
     if as_json:
         typer.echo(msgspec.json.encode(found))
     else:
@@ -86,15 +77,6 @@ def days(
 
         write_report(report, render_days(found))
         typer.echo(f"The report is in {report}.", err=True)
-
-
-def _zone(name: str | None) -> "tzinfo | None":
-    from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
-
-    try:
-        return None if name is None else ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(f"--timezone is {name!r}, but must be a name like Europe/Oslo or UTC.") from None
 
 
 def _print_days(found: "Days") -> None:

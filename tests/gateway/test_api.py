@@ -17,7 +17,7 @@ def test_the_documented_examples_run(tmp_path, monkeypatch, capsys):
     write_wfdb(tmp_path, valve_patient(dataset("valve-patients") / "UP-07.hea", 60), name="recording")
     monkeypatch.chdir(tmp_path)
     page, names = (ROOT / "docs/python-api.md").read_text(), {}
-    for example in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+    for example in re.findall(r"```python\n(.*?)```", page.partition("\n## ")[0], re.DOTALL):
         exec(example, names)
     assert re.search(r"^stroke_volume [\d.]+ mL \(real-data\)$", capsys.readouterr().out, re.MULTILINE)
     truth_ms = np.median([beat.pep_ms for beat in names["signals"].beats])

@@ -1,11 +1,15 @@
 """A bounded sample of a recording's averaged beats, which the analysis itself does not keep."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gateway.analysis.summary import Analysis
+from gateway.messages.estimates import WindowEstimates
+from gateway.messages.quantities import PEP, VET
 from gateway.methods.valves.waves import sound_level
 from gateway.samples import SCG_COUNTS_PER_MG
 from gateway.windows.systole import average_best_beats
@@ -42,6 +46,17 @@ class BeatSampler:
         if len(self.by_start_s) > _MOST_BEATS:
             self.by_start_s = dict(list(self.by_start_s.items())[::2])
             self._stride *= 2
+
+
+def typical_window(analysis: Analysis, beats: Mapping[float, ShownBeat]) -> WindowEstimates | None:
+    """The window with a kept beat whose valve events are the most complete and the nearest the median."""
+
+    def distance(window: WindowEstimates) -> tuple[int, float]:
+        pairs = [(window.estimates[q.name].value, analysis.summary[q.name].value) for q in (PEP, VET)]
+        gaps_ms = [abs(a - b) for a, b in pairs if isinstance(a, float) and isinstance(b, float)]
+        return -len(gaps_ms), sum(gaps_ms)
+
+    return min((window for window in analysis.windows if window.start_s in beats), key=distance, default=None)
 
 
 def _show(window: Window) -> ShownBeat:

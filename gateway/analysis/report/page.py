@@ -9,14 +9,13 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
 from gateway import __version__
 from gateway.analysis.report import plots
-from gateway.analysis.report.beats import ShownBeat
+from gateway.analysis.report.beats import ShownBeat, typical_window
 from gateway.analysis.report.strips import choose_strips
 from gateway.analysis.summary import Analysis
 from gateway.inference import Card
 from gateway.inference.wording import describe
 from gateway.messages import wording
 from gateway.messages.estimates import WindowEstimates
-from gateway.messages.quantities import PEP, VET
 from gateway.messages.reasons import explain
 from gateway.sources.files import Recording
 
@@ -43,7 +42,7 @@ def render_report(
 ) -> str:
     given = {name: estimate for name, estimate in analysis.summary.items() if estimate.value is not None}
     used = {estimate.model for estimate in given.values()}
-    typical = _typical_window(analysis, beats)
+    typical = typical_window(analysis, beats)
     return load_template("page.html.jinja").render(
         title=PurePath(recording.name).name,
         version=__version__,
@@ -54,22 +53,11 @@ def render_report(
         strips=[(strip, plots.plot_strip(strip, analysis)) for strip in choose_strips(recording, analysis)],
         typical=typical,
         typical_beat=typical and beats[typical.start_s],
-        beat_plot=typical and plots.plot_beats(beats[typical.start_s], typical, beats),
+        beat_plot=typical and plots.plot_beats(typical, beats),
         trends={name: plots.plot_trend(name, analysis.windows) for name in given},
         withheld=_group_withheld(analysis),
         cards=[describe(card) for card in cards if card.name in used],
     )
-
-
-def _typical_window(analysis: Analysis, beats: Mapping[float, ShownBeat]) -> WindowEstimates | None:
-    """The window with a kept beat whose valve events are the most complete and the nearest the median."""
-
-    def distance(window: WindowEstimates) -> tuple[int, float]:
-        pairs = [(window.estimates[q.name].value, analysis.summary[q.name].value) for q in (PEP, VET)]
-        gaps_ms = [abs(a - b) for a, b in pairs if isinstance(a, float) and isinstance(b, float)]
-        return -len(gaps_ms), sum(gaps_ms)
-
-    return min((window for window in analysis.windows if window.start_s in beats), key=distance, default=None)
 
 
 def _group_withheld(analysis: Analysis) -> list[_Withheld]:

@@ -1,14 +1,14 @@
-"""The report's plots, as data URIs. Meaning is carried by shape and words as well as by colour."""
+"""The reports' plots. Meaning is carried by shape and words as well as by colour."""
 
 import base64
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, DateFormatter, date2num
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, FigureBase
 from numpy.typing import NDArray
 
 from gateway.alerts.daily.entries import Day
@@ -28,10 +28,31 @@ _TRACE_LABELS = {Stream.ECG: "ECG (mV)", Stream.SCG: "Dorso-ventral\nSCG (mg)", 
 _TIME_UNITS = (("Seconds", 1, 180), ("Minutes", 60, 3 * 3600), ("Hours", 3600, np.inf))
 # Beyond this many windows, markers would merge into a smear.
 _MOST_MARKERS = 130
+BEAT_HEIGHT_IN, TREND_HEIGHT_IN = 4.2, 2.1
 
 
 def plot_strip(strip: Strip, analysis: Analysis) -> str:
-    figure, rows = _figure(11, 0.5 + 1.3 * len(strip.traces), len(strip.traces))
+    return _to_uri(11, strip_height_in(strip), lambda figure: draw_strip(figure, strip, analysis))
+
+
+def plot_beats(window: WindowEstimates, beats: Mapping[float, ShownBeat]) -> str:
+    return _to_uri(11, BEAT_HEIGHT_IN, lambda figure: draw_beats(figure, window, beats))
+
+
+def plot_trend(name: str, windows: Sequence[WindowEstimates]) -> str:
+    return _to_uri(5.4, TREND_HEIGHT_IN, lambda figure: draw_trend(figure.add_subplot(), name, windows))
+
+
+def plot_days(kind: DailyMeasure, days: Sequence[Day]) -> str:
+    return _to_uri(5.4, TREND_HEIGHT_IN, lambda figure: draw_days(figure.add_subplot(), kind, days))
+
+
+def strip_height_in(strip: Strip) -> float:
+    return 0.5 + 1.3 * len(strip.traces)
+
+
+def draw_strip(figure: FigureBase, strip: Strip, analysis: Analysis) -> None:
+    rows = _rows(figure, len(strip.traces))
     for axes, (stream, trace) in zip(rows, strip.traces.items(), strict=True):
         axes.plot(trace.times_s, trace.values, color=_INK, linewidth=0.6)
         axes.set(ylabel=_TRACE_LABELS[stream], xlim=(strip.start_s, strip.end_s))
@@ -43,12 +64,12 @@ def plot_strip(strip: Strip, analysis: Analysis) -> str:
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="lower right", bbox_to_anchor=(1, 0.95), ncols=2, frameon=False, borderpad=0)
     rows[-1].set_xlabel("Seconds from the start")
-    return _to_uri(figure)
 
 
-def plot_beats(chosen: ShownBeat, window: WindowEstimates, beats: Mapping[float, ShownBeat]) -> str:
+def draw_beats(figure: FigureBase, window: WindowEstimates, beats: Mapping[float, ShownBeat]) -> None:
     """One window's averaged beat with its valve events, over those of the other windows."""
-    figure, rows = _figure(11, 4.2, 1 if chosen.sound_db is None else 2)
+    chosen = beats[window.start_s]
+    rows = _rows(figure, 1 if chosen.sound_db is None else 2)
     for beat in (*beats.values(), chosen):
         colour, width = (_BLUE, 2.0) if beat is chosen else (_GREY, 0.8)
         for axes, values in zip(rows, (beat.motion_mg, beat.sound_db), strict=False):
@@ -68,11 +89,10 @@ def plot_beats(chosen: ShownBeat, window: WindowEstimates, beats: Mapping[float,
     ):
         axes.set(ylabel=label, xlim=(0, len(chosen.motion_mg)))
     rows[-1].set_xlabel("Milliseconds from the R peak")
-    return _to_uri(figure)
 
 
-def plot_trend(name: str, windows: Sequence[WindowEstimates]) -> str:
-    figure, (axes,) = _figure(5.4, 2.1)
+def draw_trend(axes: Axes, name: str, windows: Sequence[WindowEstimates]) -> None:
+    _open(axes)
     unit, unit_s = next((unit, unit_s) for unit, unit_s, most_s in _TIME_UNITS if windows[-1].end_s <= most_s)
     edges = np.array([window.start_s for window in windows] + [windows[-1].end_s]) / unit_s
     estimates = [window.estimates[name] for window in windows]
@@ -108,11 +128,10 @@ def plot_trend(name: str, windows: Sequence[WindowEstimates]) -> str:
         _widen(axes, values)
     axes.set(xlabel=f"{unit} from the start", xlim=(edges[0], edges[-1]))
     axes.set_ylabel(wording.describe_unit(estimates[0].unit))
-    return _to_uri(figure)
 
 
-def plot_days(kind: DailyMeasure, days: Sequence[Day]) -> str:
-    figure, (axes,) = _figure(5.4, 2.1)
+def draw_days(axes: Axes, kind: DailyMeasure, days: Sequence[Day]) -> None:
+    _open(axes)
     found = [day.measures.get(kind.name, Measure(None, kind.unit)) for day in days]
     values, low, high = np.array([(each.value, each.usual_low, each.usual_high) for each in found], float).T
     changed = np.array([each.changed for each in found])
@@ -139,7 +158,6 @@ def plot_days(kind: DailyMeasure, days: Sequence[Day]) -> str:
     axes.set(xlim=(dates[0] - margin, dates[-1] + margin), ylabel=wording.describe_unit(kind.unit))
     axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_formatter(DateFormatter("%-d %b"))  # type: ignore[no-untyped-call]
-    return _to_uri(figure)
 
 
 def _widen(axes: Axes, values: NDArray[np.float64]) -> None:
@@ -158,15 +176,19 @@ def _mark(axes: Axes, trace: Trace, times_s: Sequence[float], label: str, marker
         axes.plot(shown_s, heights, marker, color=colour, markerfacecolor="none", markersize=7, label=label)
 
 
-def _figure(width: float, height: float, rows: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width, height), layout="constrained")
-    all_axes = list(figure.subplots(rows, sharex=True, squeeze=False)[:, 0])
-    for axes in all_axes:
-        axes.spines[["top", "right"]].set_visible(False)
-    return figure, all_axes
+def _rows(figure: FigureBase, count: int) -> list[Axes]:
+    rows = list(figure.subplots(count, sharex=True, squeeze=False)[:, 0])
+    for axes in rows:
+        _open(axes)
+    return rows
 
 
-def _to_uri(figure: Figure) -> str:
-    image = io.BytesIO()
+def _open(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _to_uri(width_in: float, height_in: float, draw: Callable[[Figure], None]) -> str:
+    figure, image = Figure(figsize=(width_in, height_in), layout="constrained"), io.BytesIO()
+    draw(figure)
     figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -42,7 +42,7 @@ def choose_strips(recording: Recording, analysis: Analysis) -> list[Strip]:
     strips = []
     if _count_measured(best):
         start_s = max(best.start_s, (best.start_s + best.end_s - _GOOD_S) // 2)
-        strips.append(_read(recording, "A good stretch", start_s, min(start_s + _GOOD_S, best.end_s)))
+        strips.append(read_strip(recording, "A good stretch", start_s, min(start_s + _GOOD_S, best.end_s)))
     faults: dict[str, WindowEstimates] = {}
     for window in analysis.windows:
         for quantity in (HEART_RATE, PEP, HEART_SOUND_RATE):
@@ -51,7 +51,7 @@ def choose_strips(recording: Recording, analysis: Analysis) -> list[Strip]:
                 faults.setdefault(reason, window)
                 break
     for reason, window in list(faults.items())[:_MOST_FAULTS]:
-        strips.append(_read(recording, f"Withheld, as {explain(reason)}", window.start_s, window.end_s))
+        strips.append(read_strip(recording, f"Withheld, as {explain(reason)}", window.start_s, window.end_s))
     return [strip for strip in strips if strip.traces]
 
 
@@ -59,7 +59,7 @@ def _count_measured(window: WindowEstimates) -> int:
     return sum(estimate.evidence == "measured" for estimate in window.estimates.values())
 
 
-def _read(recording: Recording, caption: str, start_s: float, end_s: float) -> Strip:
+def read_strip(recording: Recording, caption: str, start_s: float, end_s: float) -> Strip:
     blocks = list(recording.blocks(start_s, end_s))
     traces = {}
     for stream, rate_hz in recording.info.rates_hz.items():

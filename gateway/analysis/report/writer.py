@@ -1,29 +1,10 @@
-"""Writing a report. Nothing that draws is imported until then."""
+"""Writing a report. Its path is checked before the work, and without importing anything that draws."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 
-from gateway.analysis.report.beats import BeatSampler
-from gateway.analysis.summary import Analysis
 from gateway.disk.private_files import write_private
 from gateway.errors import InputError
-from gateway.inference import Card
-from gateway.sources.files import Recording
-
-
-class ReportWriter:
-    """Made before the analysis, so that a wrong path is refused before the work and not after it."""
-
-    def __init__(self, path: Path) -> None:
-        check_report_path(path)
-        self._path = path
-        self.beats = BeatSampler()
-
-    def write(self, recording: Recording, analysis: Analysis, cards: Sequence[Card]) -> None:
-        from gateway.analysis.report.page import render_report
-
-        write_report(self._path, render_report(recording, analysis, self.beats.by_start_s, cards))
 
 
 def check_report_path(path: Path) -> None:
