@@ -16,7 +16,7 @@ from gateway.messages.payloads import Origin
 
 _MEASURES = msgspec.json.Decoder(dict[str, Measure])
 _TIMES = msgspec.json.Decoder(tuple[int, ...])
-_STANDING = sa.select(days.c["id", "origin", "final", "time_ms"]).where(
+_STANDING = sa.select(*days.c["id", "origin", "final", "time_ms"]).where(
     days.c.patient == sa.bindparam("patient"), days.c.date == sa.bindparam("date"), days.c.stands
 )
 _MARK = sa.update(days).where(days.c.patient == sa.bindparam("of"), days.c.id == sa.bindparam("key"))

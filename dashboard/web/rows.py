@@ -73,5 +73,6 @@ def choose_columns(rows: list[Row]) -> list[str]:
 
 
 def _draw(value: Value, current: Current, stretches: list[Stretch]) -> Sparkline | None:
-    basis = value.basis
-    return basis and draw_windows(value.name, basis, stretches, current.now_ms - _WINDOWS_MS, current.now_ms)
+    if value.basis is None:
+        return None
+    return draw_windows(value.name, value.basis, stretches, current.now_ms - _WINDOWS_MS, current.now_ms)
