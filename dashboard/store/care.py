@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from dashboard.errors import DashboardError
 from dashboard.store import audit
+from dashboard.store.bulk import among
 from dashboard.store.database import upsert
 from dashboard.store.enrolments import dismiss
 from dashboard.store.tables import alerts, assignments, erasures, patients
@@ -128,12 +129,12 @@ def read_state(connection: sa.Connection, patient: str) -> State | None:
     return read_departed(connection, [patient]).get(patient)
 
 
-def read_departed(connection: sa.Connection, among: Collection[str] | None = None) -> dict[str, State]:
+def read_departed(connection: sa.Connection, ids: Collection[str] | None = None) -> dict[str, State]:
     """Those who were discharged or erased."""
     discharged = sa.select(patients.c.patient).where(patients.c.state == State.DISCHARGED.value)
     erased = sa.select(erasures.c.patient)
-    if among is not None:
-        discharged = discharged.where(patients.c.patient.in_(among))
-        erased = erased.where(erasures.c.patient.in_(among))
+    if ids is not None:
+        discharged = discharged.where(among(connection, patients.c.patient, ids))
+        erased = erased.where(among(connection, erasures.c.patient, ids))
     found = dict.fromkeys(connection.scalars(discharged), State.DISCHARGED)
     return found | dict.fromkeys(connection.scalars(erased), State.ERASED)
