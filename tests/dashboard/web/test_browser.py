@@ -87,9 +87,11 @@ def test_a_nurse_sees_a_value_arrive_acknowledges_an_alert_and_exports(page, bro
     expect(page.locator("#heading")).to_contain_text("Acknowledged")
 
     assert ",heart_rate,131.5,/min," in download(page, "Export CSV")
-    entries = json.loads(download(page, "Export FHIR"))["entry"]
+    _patient, *entries = json.loads(download(page, "Export FHIR"))["entry"]
     assert [entry["resource"]["valueQuantity"]["value"] for entry in entries] == [131.5, 68]
 
+    publish(broker.port, *(window("p2", now_ms() + n, {"heart_rate": measured(70)}) for n in range(2)))
+    expect(page.locator("#summary")).to_contain_text("70.0")
     page.get_by_label("Note on High heart rate").fill("The gateway was exchanged.")
     for answer in ("dismiss", "accept"):
         expect(page.locator(".note")).to_have_count(1)
@@ -196,7 +198,7 @@ def test_hostile_text_stays_text_and_every_page_fits_a_phone_and_stays_on_our_ho
     page.reload()
     check()
     page.get_by_role("link", name="p1").click()
-    page.locator("textarea").fill(HOSTILE)
+    page.locator("#alerts textarea").fill(HOSTILE)
     page.get_by_role("button", name="Acknowledge").click()
     expect(page.locator(".note p")).to_have_text(HOSTILE)
     page.get_by_role("link", name="Hour").click()
