@@ -84,6 +84,9 @@ class Judge:
     def judge(self, covered: Covered) -> Monitoring:
         if covered.care.state != State.ACTIVE:
             return _by_care(covered)
+        if covered.shut_out_ms is not None:
+            why = "The gateway's file was revoked or replaced, and none has connected with a new one."
+            return Monitoring(Priority.UNMONITORED, why, covered.shut_out_ms)
         on_days = any(
             date and date >= self._first_current for date in (covered.read_date, covered.closed_date)
         )

@@ -23,7 +23,7 @@ from dashboard.store.contacts import Contact, read_contact
 from dashboard.times import MINUTE_MS, now_ms
 from dashboard.web.app import create_app
 from dashboard.web.site import Site as Pages
-from tests.support.clinic import PASSWORD, count, dropped, form_token, on_both, status, store, words
+from tests.support.clinic import PASSWORD, count, dropped, form_token, on_both, status, store, window, words
 from tests.support.enrolling import ACCOUNTS, form_of, options, registrar_of, traces_in_broker
 from tests.support.mosquitto import Mosquitto, wait_until
 from tests.support.scratch_root import ScratchRoot
@@ -194,6 +194,22 @@ def test_revoking_shuts_the_gateway_out_at_once_and_the_pages_say_so(site, admin
     assert not gateway(site, file).admitted
     assert "Gateway offline" in words(admin.get("/patients/p-001"))
     assert gateway(site, admin.press("issue").json()).admitted
+
+
+@on_both
+@pytest.mark.parametrize("change", ["revoke", "issue"])
+def test_a_patient_whose_gateway_the_clinic_shut_out_is_listed_as_not_monitored(admin, database, change):
+    admin.press("issue")
+    store(database, window("p-001", now_ms() - MINUTE_MS), status("p-001", now_ms()))
+    assert "Not monitored" not in words(admin.get("/"))
+
+    admin.press(change)
+
+    assert "Not monitored since" in words(admin.get("/"))
+    admin.press("issue")
+    assert "revoked or replaced" in words(admin.get("/"))
+    store(database, status("p-001", now_ms()))
+    assert "Not monitored" not in words(admin.get("/"))
 
 
 def test_a_gateway_that_was_set_up_by_hand_is_not_cut_off_unawares(admin, database):
