@@ -161,6 +161,9 @@ async def test_each_task_is_done_in_a_home_whose_date_is_years_off(world):
         await world.answers("done", "failed", "done", "done", "done", "done")
         await world.stored(strips, 1)
         assert world.home().report.baseline_locked
+        world.ask("baseline")
+        patch.run_for(20)
+        await eventually(lambda: world.home().report.outcomes[-1].state == "working")
     assert load_baseline(world.state, "p1")
     assert [point.stroke_volume_ml for point in load_calibration(world.state, "p1").points] == [72]
 
@@ -196,9 +199,7 @@ async def test_what_is_no_fresh_order_changes_nothing_and_reaches_the_nurse_and_
         publish(world.broker.port, (topic, first), (topic, mismatched), (topic, {"order": "x" * 200_000}))
         await eventually(lambda: len(world.home().report.rejected) == 3)
         assert world.limit("heart_rate_high_bpm") == 130
-        assert "A command that was a repeat, or out of order was ignored" in words(
-            world.nurse.get("/patients/p1")
-        )
+        assert "a command was ignored, as it was a repeat" in words(world.nurse.get("/patients/p1"))
     ignored = {entry.detail for entry in read_entries(world.database) if entry.action == "command ignored"}
     assert ignored == {"replayed", "forged", "oversized"}
 

@@ -4,6 +4,7 @@ import typer
 
 from dashboard.cli import account
 from dashboard.cli.audit import audit
+from dashboard.cli.key import key
 from dashboard.cli.purge import purge
 from dashboard.cli.serve import serve
 from gateway.messages.wording import NOT_A_DEVICE
@@ -17,4 +18,5 @@ app = typer.Typer(
 app.command()(serve)
 app.add_typer(account.app, name="account")
 app.command()(audit)
+app.command()(key)
 app.command()(purge)

@@ -6,7 +6,7 @@ import msgspec
 import sqlalchemy as sa
 
 from dashboard.store import audit
-from dashboard.store.database import upsert
+from dashboard.store.bulk import among, put_rows
 from dashboard.store.orders import GATEWAY, settle_orders
 from dashboard.store.tables import homes
 from dashboard.store.windows import to_json
@@ -59,10 +59,7 @@ def note_homes(connection: sa.Connection, updates: list[HomeUpdate], now_ms: int
         {"patient": patient, **vars(home), "report": to_json(home.report) if home.report else None}
         for patient, home in heard.items()
     ]
-    if rows:
-        insert = upsert(connection, homes)
-        changes = {name: insert.excluded[name] for name in ("report", "heard_ms", "listening")}
-        connection.execute(insert.on_conflict_do_update(index_elements=homes.primary_key, set_=changes), rows)
+    put_rows(connection, homes, rows, "report", "heard_ms", "listening")
     settle_orders(connection, {each.patient: each.report for each in updates if each.report}, now_ms)
 
 
@@ -70,7 +67,7 @@ def read_homes(connection: sa.Connection, patients: list[str]) -> dict[str, Home
     """Those that have been heard."""
     return {
         row.patient: Home(_REPORT.decode(row.report) if row.report else None, row.heard_ms, row.listening)
-        for row in connection.execute(sa.select(homes).where(homes.c.patient.in_(patients)))
+        for row in connection.execute(sa.select(homes).where(among(connection, homes.c.patient, patients)))
     }
 
 

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from dashboard.errors import DashboardError
 from dashboard.store import audit
+from dashboard.store.bulk import among
 from dashboard.store.tables import orders, patients
 from dashboard.store.windows import to_json
 from dashboard.times import DAY_MS, HOUR_MS, MINUTE_MS
@@ -37,7 +38,11 @@ _LIFE_MS: dict[type[Command], int] = {
     AddReference: 1000 * REFERENCE_AGE_S,
     RestartUsual: 3 * DAY_MS,
 }
+# A gateway that has begun a task and then says nothing for this long has lost it, as with its card.
+_LONGEST_TASK_MS = HOUR_MS
 _MAX_WAITING = 20
+# Half of the numbers, so that no status can use them all up.
+_HIGHEST_BELIEVED = 2**52
 _COMMAND = msgspec.json.Decoder(Command)
 
 
@@ -96,7 +101,7 @@ def place_order(
         raise DashboardError("such a request is already under way")
     newest = connection.scalar(sa.select(sa.func.max(orders.c.number)).where(orders.c.patient == patient))
     # By the clock, so that a database which was put back still numbers above all that it has forgotten.
-    number = max(now_ms, (newest or 0) + 1, last + 1)
+    number = max(now_ms, (newest or 0) + 1, min(last, _HIGHEST_BELIEVED) + 1)
     life_ms = _LIFE_MS.get(type(command))
     expires_ms = now_ms + life_ms if life_ms else None
     order = Order(
@@ -142,7 +147,8 @@ def settle_orders(connection: sa.Connection, reports: Mapping[str, OrdersReport]
     if not reports:
         return
     unanswered = orders.c.state.in_((*_OPEN, State.WITHDRAWN))
-    query = sa.select(orders).where(orders.c.patient.in_(reports), unanswered).order_by(orders.c.number)
+    theirs = among(connection, orders.c.patient, list(reports))
+    query = sa.select(orders).where(theirs, unanswered).order_by(orders.c.number)
     for order in map(_order, connection.execute(query).all()):
         report = reports[order.patient]
         if outcome := next((each for each in report.outcomes if each.id == order.id), None):
@@ -169,6 +175,8 @@ def _has_expired(expires_ms: int | None, now_ms: int) -> bool:
 def _order(row: sa.Row[Any], now_ms: int = 0) -> Order:
     state = State(row.state)
     if state is State.PENDING and _has_expired(row.expires_ms, now_ms):
+        state = State.EXPIRED
+    if state is State.WORKING and _has_expired(row.expires_ms, now_ms - _LONGEST_TASK_MS):
         state = State.EXPIRED
     fields: dict[str, Any] = row._asdict() | {"command": _COMMAND.decode(row.command), "state": state}
     return Order(**fields)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import msgspec
 import sqlalchemy as sa
 
+from dashboard.store.alerts import Alert
 from dashboard.store.database import upsert
-from dashboard.store.tables import strips
+from dashboard.store.tables import alerts, strips
 from dashboard.store.windows import to_json
 from gateway.messages.strips import StripMessage
 
@@ -50,6 +51,13 @@ def read_strip(connection: sa.Connection, patient: str, strip_id: str) -> Strip 
     query = sa.select(strips).where(strips.c.patient == patient, strips.c.id == strip_id)
     row = connection.execute(query).first()
     return Strip(patient, row.time_ms, msgspec.json.decode(row.message, type=StripMessage)) if row else None
+
+
+def read_alert_of(connection: sa.Connection, strip: Strip) -> Alert | None:
+    """None for a strip that was asked for, or has overtaken its alert."""
+    episode = alerts.c.patient == strip.patient, alerts.c.episode == strip.message.episode
+    row = connection.execute(sa.select(alerts).where(*episode)).first()
+    return Alert(*row) if row else None
 
 
 def list_strips(connection: sa.Connection, patient: str, limit: int) -> list[Listed]:

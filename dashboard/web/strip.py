@@ -8,10 +8,8 @@ from starlette.exceptions import HTTPException
 from starlette.responses import Response
 
 from dashboard.store import audit
-from dashboard.store.strips import read_strip
-from dashboard.store.tables import alerts
+from dashboard.store.strips import read_alert_of, read_strip
 from dashboard.web.guard import Visit
-from gateway.messages.alerts import describe_alert
 from gateway.messages.strips import STRIP_MS, StripMessage, Trace
 
 _MM_PER_S = 25
@@ -23,6 +21,7 @@ _GAINS_MM_PER_MV = (10, 5, 2.5)
 _LEAST_ABOVE_MM, _LEAST_BELOW_MM, _MOST_MM = 15, 10, 30
 # Above the ECG, for the beats' marks. Under it, the SCG's band and then the seconds.
 _MARKS_MM, _SCG_MM, _SECONDS_MM = 5, 30, 5
+_HALF_LABEL_MM = 4
 _SCG_STEPS_MG = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 
 
@@ -50,11 +49,9 @@ def show_strip(visit: Visit) -> Response:
         strip_id = visit.request.query_params.get("id", "").replace("\0", "")
         if (strip := read_strip(connection, visit.patient, strip_id)) is None:
             raise HTTPException(404, "This patient has no such strip.")
-        episode = alerts.c.patient == visit.patient, alerts.c.episode == strip.message.episode
-        alert = connection.execute(alerts.select().where(*episode)).first()
+        alert = read_alert_of(connection, strip)
     audit.record_view(visit.site.database, visit.entry("viewed", "strip"))
-    label = describe_alert(alert.kind).label if alert else None
-    return visit.render("strip.html", strip=strip, paper=draw(strip.message), alert=alert, label=label)
+    return visit.render("strip.html", strip=strip, paper=draw(strip.message), alert=alert)
 
 
 def draw(strip: StripMessage) -> Paper:
@@ -110,12 +107,18 @@ def _path(trace: Trace | None, zero: int, mm_per_thousand: float, reach: tuple[i
     return "".join(steps)
 
 
+def _off_the_fold(x: float) -> float:
+    """A phone shows the paper in two halves, and half a number would read as another."""
+    fold = _place(STRIP_MS) / 2
+    return x if abs(x - fold) >= _HALF_LABEL_MM else fold + math.copysign(_HALF_LABEL_MM, x - fold)
+
+
 def _intervals(strip: StripMessage) -> list[tuple[float, int]]:
     """None for beats that the gateway doubted, nor across a gap, which may hide one."""
     if strip.doubt or not (ecg := strip.ecg_uv):
         return []
     return [
-        (_place((first_ms + next_ms) / 2), next_ms - first_ms)
+        (_off_the_fold(_place((first_ms + next_ms) / 2)), next_ms - first_ms)
         for first_ms, next_ms in pairwise(strip.beats_ms)
         if None not in ecg.values[first_ms * ecg.rate_hz // 1000 : next_ms * ecg.rate_hz // 1000]
     ]

@@ -116,7 +116,9 @@ class BaselineKeeper(Feature):
         lost = 0
         while (before_s := builder.good_s) < WANTED_S:
             try:
-                window = await asyncio.wait_for(windows.get(), self._silence_s)
+                # Not wait_for, which loses a cancellation that comes with a stopping gateway's last window.
+                async with asyncio.timeout(self._silence_s):
+                    window = await windows.get()
             except TimeoutError:
                 raise InputError(
                     "No baseline was made: no signal is arriving. Check that the sensor is on and near."

@@ -14,8 +14,10 @@ from gateway.alerts.store import AlertStore
 from gateway.baseline.calibration import load_calibration
 from gateway.baseline.store import load_baseline
 from gateway.config import load_config
+from gateway.config.clinic_key import load_clinic_key
 from gateway.delivery.outbox.outbox import Outbox
 from gateway.inference import load_models
+from gateway.service.orders.store import OrderStore
 from tests.support.messages import SetClock, assert_fits_schema, put, queued
 
 
@@ -53,6 +55,12 @@ def test_a_diary_with_an_open_alert_and_an_open_day(state):
     assert len(written) == 3
     opened = msgspec.json.decode(msgspec.json.encode(list(store.lines(0))))
     assert_holds(opened, [msgspec.json.decode(line) for line in written])
+
+
+def test_the_clinics_key_and_settings(state):
+    assert load_clinic_key(state) == content(state / "clinic-key.json")["key"]
+    opened = msgspec.json.decode(msgspec.json.encode(OrderStore(state, "p1").load()))
+    assert_holds(opened, content(state / "orders-p1.json"))
 
 
 def test_an_outbox_gives_up_its_unsent_messages_and_goes_on(state):

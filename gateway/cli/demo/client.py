@@ -12,15 +12,17 @@ from gateway.config import Endpoint
 from gateway.messages.alerts import AlertMessage
 from gateway.messages.days import DayMessage
 from gateway.messages.payloads import EstimatesMessage
+from gateway.messages.strips import StripMessage
 from gateway.messages.topics import Topic
 
-Message = EstimatesMessage | DayMessage | AlertMessage
+Message = EstimatesMessage | DayMessage | AlertMessage | StripMessage
 Publish = Callable[[str, Message], Awaitable[None]]
 
 _TOPICS: dict[type[Message], Topic] = {
     EstimatesMessage: Topic.ESTIMATES,
     DayMessage: Topic.DAYS,
     AlertMessage: Topic.ALERTS,
+    StripMessage: Topic.STRIPS,
 }
 
 
@@ -28,7 +30,7 @@ _TOPICS: dict[type[Message], Topic] = {
 async def mqtt_client(
     endpoint: Endpoint, patients: list[str], show: Callable[[str, Message], None]
 ) -> AsyncIterator[Publish]:
-    """Call `show` on the event loop for each window, day and alert. Gives a function that publishes one."""
+    """Call `show` on the event loop for each message but a status. Gives a function that publishes one."""
     loop, subscribed = asyncio.get_running_loop(), asyncio.Event()
     topics = {topic.of(patient): (patient, kind) for kind, topic in _TOPICS.items() for patient in patients}
     client = paho.Client(CallbackAPIVersion.VERSION2, "precordia-demo")

@@ -10,6 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from gateway.config import Endpoint
+from gateway.config.clinic_key import store_clinic_key
 from gateway.errors import PrecordiaError
 
 _ACCOUNT = "nurse"
@@ -33,15 +34,24 @@ class Dashboard:
                 raise self._failure()
         options = ("--broker", f"mqtt://{broker}", "--mqtt311", "--port", "0", "--sign-in-link", _ACCOUNT)
         async with self._running("serve", *options) as process:
+            await self._give_key(patients)
             if not (process.stdout and (address := await process.stdout.readline())):
                 raise self._failure()
             yield address.decode().strip()
+
+    async def _give_key(self, patients: list[str]) -> None:
+        """As enrolment would. Each home's state folder is beside the database."""
+        async with self._running("key") as process:
+            if not (process.stdout and (key := await process.stdout.readline())):
+                raise self._failure()
+        for patient in patients:
+            store_clinic_key(self._database.with_name(patient), key.decode())
 
     @asynccontextmanager
     async def _running(self, *arguments: str) -> AsyncIterator[asyncio.subprocess.Process]:
         # With -P, a dashboard.py in the user's folder is not taken for ours.
         command = (sys.executable, "-P", "-m", "dashboard", *arguments, "--database", str(self._database))
-        with self._log.open("wb") as log:
+        with self._log.open("ab") as log:
             process = await asyncio.create_subprocess_exec(
                 *command,
                 stdin=asyncio.subprocess.DEVNULL,

@@ -2,25 +2,27 @@
 
 from datetime import datetime
 
+from gateway.cli.demo.client import Message
 from gateway.messages import wording
 from gateway.messages.alerts import AlertMessage, describe_alert
 from gateway.messages.days import DayMessage
 from gateway.messages.estimates import Estimate
 from gateway.messages.payloads import EstimatesMessage
 from gateway.messages.quantities import HEART_RATE, SCG_CHANGE, STROKE_VOLUME
+from gateway.messages.strips import StripMessage
 
 _SHOWN = (HEART_RATE.name, STROKE_VOLUME.name, SCG_CHANGE.name)
 
 
 class Display:
-    """Leaves out days, repeats, and the windows before `began`, which would scroll the address away."""
+    """Leaves out days, strips, repeats and windows before `began`, which would scroll the address away."""
 
     def __init__(self, began: datetime) -> None:
         self._began = began
         self._shown: dict[str, datetime] = {}
 
-    def show(self, patient: str, message: EstimatesMessage | DayMessage | AlertMessage) -> None:
-        if isinstance(message, DayMessage):
+    def show(self, patient: str, message: Message) -> None:
+        if isinstance(message, DayMessage | StripMessage):
             return
         if isinstance(message, AlertMessage):
             text = f"ALERT {message.state}: {describe_alert(message.kind).label}. {message.text}"

@@ -11,11 +11,15 @@ from gateway.baseline.store import StoredBaseline, save_baseline
 from gateway.cli.demo.ward import Case, Sitting
 from gateway.estimates import Estimator, WindowReport
 from gateway.inference import load_models
+from gateway.messages.alerts import AlertMessage
 from gateway.messages.payloads import SCHEMA, EstimatesMessage
+from gateway.messages.strips import StripMessage
 from gateway.methods.comparison.value import Baseline
 from gateway.pipeline import Pipeline
 from gateway.samples import SampleBlock, SignalInfo
+from gateway.service.strips.cutting import cut
 from gateway.sources.events import StreamStarted
+from gateway.windows.windower import Windower
 
 
 class History:
@@ -43,6 +47,13 @@ class History:
         info, blocks = await _record(case, sitting)
         for report in Pipeline(info, estimator).run(blocks):
             yield _message(report, self._now + timedelta(seconds=sitting.start_s))
+
+    async def cut_strip(self, case: Case, alert: AlertMessage) -> StripMessage:
+        """What the gateway would have sent with an alert of the past."""
+        info, blocks = await _record(case, case.check_before(round((alert.time - self._now).total_seconds())))
+        windower = Windower(info)
+        windows = [*(window for block in blocks for window in windower.push(block)), *windower.finish()]
+        return cut(windows[0], alert.time, "simulator", episode=alert.episode)
 
 
 def order_the_past(cases: Sequence[Case]) -> Iterator[tuple[Case, Sitting]]:

@@ -19,10 +19,11 @@ from gateway.cli.demo.history import History, order_the_past
 from gateway.cli.demo.ports import reserved_endpoint
 from gateway.cli.demo.ward import Case, Sitting, admit_patients
 from gateway.cli.demo.weeks import keep_diary
-from gateway.config import BrokerSettings, Config, Endpoint, PageSettings
+from gateway.config import BrokerSettings, ClinicSettings, Config, Endpoint, PageSettings
 from gateway.delivery.mqtt.broker import Broker
 from gateway.delivery.outbox.clock import Clock, Epoch
 from gateway.errors import PrecordiaError
+from gateway.messages.alerts import AlertMessage
 from gateway.messages.wording import NOT_A_DEVICE
 from gateway.service.assembly import Feed, serve
 from gateway.sources.replay import PacedSource
@@ -78,6 +79,10 @@ async def _run_ward(folder: Path, broker: Broker) -> None:
         # The newest first, as they say how each patient is.
         weeks.sort(key=lambda each: each[1].time, reverse=True)
         await asyncio.gather(*starmap(publish, weeks))
+        cases = {case.id: case for case in ward.cases}
+        for patient, past in weeks:
+            if isinstance(past, AlertMessage) and past.state == "raised" and past.clinical:
+                await publish(patient, await history.cut_strip(cases[patient], past))
         for case in ward.cases:
             if case is not stable:
                 await history.record_baseline(case)
@@ -119,6 +124,7 @@ async def _run_gateway(
         patient=case.settings,
         broker=BrokerSettings(f"mqtt://{broker.endpoint}"),
         page=PageSettings(host=page.host, port=page.port) if page else None,
+        clinic=ClinicSettings(strips=True),
     )
     await serve(config, feed, broker, asyncio.Event(), _SharedClock())
 

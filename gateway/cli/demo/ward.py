@@ -71,6 +71,9 @@ class Case:
         starts_s = range(self.unplugged_s - 45 * _MINUTE_S, -_WEEK_S, -_CHECK_EVERY_S)
         return [_sit(self.course, start_s, _CHECK_S) for start_s in starts_s]
 
+    def check_before(self, end_s: int) -> Sitting:
+        return _sit(self.course, end_s - _CHECK_S, _CHECK_S)
+
     def wear_patch(self, sitting: Sitting, speed: float = 0) -> VirtualSource:
         moves = sum(time_s <= sitting.start_s for time_s in self.moved_s)
         person = put_on_again(self.person, moves) if moves else self.person

@@ -110,7 +110,7 @@ class OrderDesk(Feature):
         for text in filter(None, (self._gate.problem, self._damage, self._conflict, self._disk_error)):
             yield Problem("orders", text)
         for cause in self._recent_rejections():
-            text = f"A command that {_REJECTIONS[cause]} was ignored in the last hour. It changed nothing."
+            text = f"In the last hour a command was ignored, as it {_REJECTIONS[cause]}. It changed nothing."
             yield Problem("order_rejected", text)
 
     def take(self, payload: bytes) -> None:

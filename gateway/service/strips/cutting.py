@@ -1,13 +1,15 @@
 """From a window to its last ten seconds. The microphone is never read."""
 
-from dataclasses import dataclass
+import uuid
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gateway.beats.fixed import GRID_HZ, Ints
 from gateway.beats.resample import resample
-from gateway.messages.strips import STRIP_MS, Trace
+from gateway.messages.payloads import SCHEMA, Origin
+from gateway.messages.strips import STRIP_MS, StripMessage, Trace
 from gateway.samples import ECG_COUNTS_PER_MV, SCG_COUNTS_PER_MG, Stream
 from gateway.windows.chest import DORSO_VENTRAL, QUALITY_BAND, Chest
 from gateway.windows.window import Window
@@ -17,24 +19,37 @@ _ECG_STEP_MS = 2
 _SCG_STEP_MS = 4
 # Two running means this long are the drift. They take a tenth of a wave at 0.5 Hz, and shift none.
 _DRIFT_MS = 1501
-
-
-@dataclass(frozen=True)
-class Cut:
-    ecg_uv: Trace | None
-    scg_ug: Trace | None
-    beats_ms: tuple[int, ...]
-    doubt: str | None
+_NAMESPACE = uuid.UUID("6f0f5c0e-7d0b-4a55-9d0c-3f1f4d2b8a17")
 
 
 def can_cut(window: Window) -> bool:
     return window.end_ms - window.start_ms >= STRIP_MS and bool(window.samples)
 
 
-def cut(window: Window) -> Cut:
+def cut(
+    window: Window,
+    end: datetime,
+    origin: Origin,
+    *,
+    synchronised: bool = True,
+    episode: str | None = None,
+    order: str | None = None,
+) -> StripMessage:
     start_ms, problem = window.end_ms - STRIP_MS, window.rhythm.problem
-    beats_ms = tuple(int(r_ms) - start_ms for r_ms in window.beats_ms if start_ms <= r_ms < window.end_ms)
-    return Cut(_ecg(window), _scg(window), beats_ms, problem.value if problem else None)
+    return StripMessage(
+        schema=SCHEMA,
+        # An alert that is decided again after a crash still has one strip.
+        id=str(uuid.uuid5(_NAMESPACE, f"{episode} {order}")),
+        time=end,
+        time_synchronised=synchronised,
+        origin="simulator" if window.info.simulated else origin,
+        episode=episode,
+        order=order,
+        ecg_uv=_ecg(window),
+        scg_ug=_scg(window),
+        beats_ms=tuple(int(r_ms) - start_ms for r_ms in window.beats_ms if start_ms <= r_ms < window.end_ms),
+        doubt=problem.value if problem else None,
+    )
 
 
 def _ecg(window: Window) -> Trace | None:

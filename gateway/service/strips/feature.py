@@ -1,7 +1,6 @@
 """Sends a strip with each clinical alert, and when the clinic asks. Without consent it sees no sample."""
 
 import asyncio
-import uuid
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
@@ -12,9 +11,8 @@ from gateway.delivery.outbox.outbox import Outbox
 from gateway.errors import InputError
 from gateway.estimates import Estimator
 from gateway.messages.alerts import AlertKind, AlertMessage
-from gateway.messages.payloads import SCHEMA, Origin
+from gateway.messages.payloads import Origin
 from gateway.messages.reasons import Reason
-from gateway.messages.strips import StripMessage
 from gateway.messages.topics import Topic
 from gateway.samples import NS_PER_S
 from gateway.service.feature import Feature, TimedWindow
@@ -25,7 +23,6 @@ from gateway.windows.window import Window
 _FRESH_NS = 35 * NS_PER_S
 # Three windows, for a sensor that is just connecting.
 _PATIENCE_S = 95
-_NAMESPACE = uuid.UUID("6f0f5c0e-7d0b-4a55-9d0c-3f1f4d2b8a17")
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +90,8 @@ class StripSender(Feature):
         if self._latest and self._clock.uptime_ns() - self._latest.end_uptime_ns > _FRESH_NS:
             self._is_unseen.clear()
         try:
-            await asyncio.wait_for(self._is_unseen.wait(), self._patience_s)
+            async with asyncio.timeout(self._patience_s):
+                await self._is_unseen.wait()
         except TimeoutError:
             raise InputError("No signal is arriving. The sensor may be off, or out of reach.") from None
         self._is_unseen.clear()
@@ -107,19 +105,7 @@ class StripSender(Feature):
             )
 
     def _send(self, held: _Held, *, episode: str | None = None, order: str | None = None) -> None:
-        epoch, strip = self._clock.epoch(), cut(held.window)
-        message = StripMessage(
-            schema=SCHEMA,
-            # An alert that is decided again after a crash still has one strip.
-            id=str(uuid.uuid5(_NAMESPACE, f"{self._topic} {episode} {order}")),
-            time=epoch.time_at(held.end_uptime_ns),
-            time_synchronised=epoch.synchronised,
-            origin="simulator" if held.window.info.simulated else self._origin,
-            episode=episode,
-            order=order,
-            ecg_uv=strip.ecg_uv,
-            scg_ug=strip.scg_ug,
-            beats_ms=strip.beats_ms,
-            doubt=strip.doubt,
-        )
+        epoch = self._clock.epoch()
+        end, known = epoch.time_at(held.end_uptime_ns), epoch.synchronised
+        message = cut(held.window, end, self._origin, synchronised=known, episode=episode, order=order)
         self._outbox.put(self._topic, message, uptime_ns=held.end_uptime_ns, boot_id=epoch.boot_id)

@@ -112,6 +112,20 @@ def test_the_address_opens_a_ward_in_which_each_patient_tells_their_story(tmp_pa
         page.set_viewport_size(PHONE)
         assert not overflows(page)
 
+        page.get_by_role("link", name="sim-congested").click()
+        page.get_by_role("link", name="See the ECG").first.click()
+        assert page.locator("#strip .beat").count() >= 10
+        assert not overflows(page)
+        page.go_back()
+        page.get_by_role("button", name="Ask for a strip now").click()
+        expect(page.locator("#signal")).to_contain_text("on request", timeout=patient_ms)
+        page.get_by_role("link", name="Settings", exact=True).click()
+        page.get_by_label("Upper heart rate at rest").fill("110")
+        page.get_by_role("button", name="Send to the gateway").click()
+        expect(page.locator("#limit-heart_rate_high_bpm")).to_contain_text("confirmed")
+        assert not overflows(page)
+        page.get_by_role("link", name="Patients").click()
+
         page.get_by_role("link", name="sim-moved").click()
         page.get_by_role("link", name="Day by day").first.click()
         expect(page.locator("table")).to_contain_text("Sensor put on anew")

@@ -59,7 +59,9 @@ class Home:
         if self.outbox:
             self.outbox.close()
         self.outbox = Outbox(self.config.state_dir)
-        self.keeper = DayKeeper(self.config, "sensor", lambda: self.worn, self.outbox, self.clock, zone=OSLO)
+        self.announced = []
+        parts = self.config, "sensor", lambda: self.worn, self.outbox, self.clock
+        self.keeper = DayKeeper(*parts, zone=OSLO, on_alert=self.announced.append)
 
     def wait_until(self, time):
         time = datetime.fromisoformat(time) if isinstance(time, str) else time
@@ -239,6 +241,12 @@ def test_a_simulated_patch_does_not_touch_the_patients_days(home):
     home.wait_until("2030-01-02T00:05")
     told = [(day["origin"], value(day, "resting_heart_rate")) for day in home.messages("measures")]
     assert (told, home.days()[-1][2]) == ([("sensor", 70), ("simulator", 120), ("sensor", 70)], 0.2)
+
+
+def test_each_alert_is_announced_so_that_its_strip_can_follow(home):
+    home.live({day: 60 if day < 12 else 95 for day in range(2, 18)})
+    assert "daily_change" in [alert.kind for alert in home.announced]
+    assert [(alert.kind, alert.state) for alert in home.announced] == home.alerts()
 
 
 def test_a_restarted_range_stays_restarted(home):

@@ -7,6 +7,7 @@ from playwright.sync_api import expect
 
 from gateway.baseline.store import load_baseline
 from gateway.disk.private_files import write_private
+from gateway.service.orders.store import OrderStore, Standing
 from tests.support.browser import PHONE, chromium, new_page, overflows
 from tests.support.homes import Puppet, home
 from tests.support.mosquitto import Mosquitto
@@ -159,3 +160,12 @@ def test_a_page_that_was_out_of_sight_does_not_come_back_with_old_news(page, gat
     gateway.stop()
     assert page.evaluate(turn, False) == "One moment"
     says(page, "The box is not answering")
+
+
+def test_a_locked_baseline_has_no_button_and_cannot_be_started(tmp_path, broker, page):
+    OrderStore(tmp_path / "state", "p1").save(Standing(baseline_locked=True))
+    with home(tmp_path, broker) as gateway:
+        page.goto(gateway.url)
+        expect(page.locator("#hint")).to_contain_text("Your care team decides")
+        expect(page.get_by_role("button", name="Record a baseline")).to_be_hidden()
+        assert gateway.press("baseline")["doing"]["now"] == "nothing"
