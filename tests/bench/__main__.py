@@ -21,6 +21,7 @@ BENCHMARKS = {
     "days": "daily readings: false alerts, rises caught, and a year of files",
     "packet_loss": "what each sensor and lost packets do to estimates",
     "dashboard_load": "the dashboard under 1,000 gateways",
+    "dashboard_pace": "messages stored a second, beside the release",
     "demo": "how soon the demo shows things",
 }
 

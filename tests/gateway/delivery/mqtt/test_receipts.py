@@ -12,6 +12,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from gateway.delivery.outbox.outbox import Outbox
 from gateway.messages.receipts import MAX_RECEIPT_BYTES
 from gateway.messages.topics import Topic
+from tests.support.amqtt import Amqtt
 from tests.support.clinic import publish
 from tests.support.messages import BRISK, assert_fits_schema, eventually, numbers, plain, publishing
 from tests.support.mosquitto import Mosquitto
@@ -30,9 +31,16 @@ def outbox(tmp_path):
 
 
 @pytest.fixture
-def broker(tmp_path):
-    with Mosquitto(tmp_path) as broker:
+def broker(request, tmp_path):
+    with Amqtt() if getattr(request, "param", None) == "amqtt" else Mosquitto(tmp_path) as broker:
         yield broker
+
+
+on_both = pytest.mark.parametrize("broker", ["mosquitto", "amqtt"], indirect=True)
+
+
+def to(broker):
+    return replace(plain(broker.port), speaks_mqtt5=not isinstance(broker, Amqtt))
 
 
 def kept(outbox):
@@ -69,12 +77,13 @@ async def statuses_pass(subscriber, count=5):
     await eventually(lambda: len(subscriber.payloads("status")) >= seen + count)
 
 
+@on_both
 async def test_the_missing_go_again_unchanged_alerts_first_and_behind_what_is_new(broker, outbox):
     subscriber = broker.subscribe("precordia/p1/+")
     put_as(outbox, Topic.ESTIMATES, range(1, 201))
     put_as(outbox, Topic.DAYS, [201])
     put_as(outbox, Topic.ALERTS, [202])
-    async with publishing(plain(broker.port), outbox, timing=TALKATIVE):
+    async with publishing(to(broker), outbox, timing=TALKATIVE):
         token = await question(subscriber, 202)
         first = {payload["id"]: payload for payload in subscriber.in_order()}
         publish(broker.port, (DOWN, receipt(token, [[1, 2]], [[3, 202]])))
@@ -92,10 +101,11 @@ async def test_the_missing_go_again_unchanged_alerts_first_and_behind_what_is_ne
     assert_fits_schema("alerts", again[0])
 
 
+@on_both
 async def test_a_malformed_oversized_or_replayed_receipt_frees_nothing(broker, outbox, caplog):
     subscriber, everything = broker.subscribe("precordia/p1/+"), [[1, 5]]
     put_as(outbox, Topic.ESTIMATES, range(1, 6))
-    async with publishing(plain(broker.port), outbox, timing=TALKATIVE):
+    async with publishing(to(broker), outbox, timing=TALKATIVE):
         old = await question(subscriber, 5)
         await answer(broker, receipt(old, missing=everything))
         token = await question(subscriber, 5, other_than=old)
@@ -120,20 +130,22 @@ async def test_a_malformed_oversized_or_replayed_receipt_frees_nothing(broker, o
         assert kept(outbox) == [1, 3, 4, 5]
     assert caplog.text.count("oversized or not valid") == 1
     # Nor does a token outlive its gateway's run.
-    async with publishing(plain(broker.port), outbox, timing=TALKATIVE):
+    await eventually(lambda: not subscriber.status()["online"])
+    async with publishing(to(broker), outbox, timing=TALKATIVE):
         fresh = await question(subscriber, 5, other_than=token)
         await answer(broker, receipt(token, [[3, 5]]), receipt(fresh, [[1, 1]]))
         await eventually(lambda: 1 not in kept(outbox))
     assert kept(outbox) == [3, 4, 5]
 
 
-@pytest.mark.parametrize("acl", [None, RELEASED_ACL])
-async def test_a_plain_subscriber_gets_each_message_once_and_hears_of_no_fault(tmp_path, outbox, acl, caplog):
-    with Mosquitto(tmp_path, acl=acl) as broker:
+@pytest.mark.parametrize("on", ["mosquitto", "no way down", "amqtt"])
+async def test_a_plain_subscriber_gets_each_message_once_and_hears_of_no_fault(tmp_path, outbox, on, caplog):
+    acl = RELEASED_ACL if on == "no way down" else None
+    with Amqtt() if on == "amqtt" else Mosquitto(tmp_path, acl=acl) as broker:
         subscriber = broker.subscribe()
         for first in (0, 130):  # Past the cap.
             put_as(outbox, Topic.ESTIMATES, range(first, first + 130))
-            async with publishing(plain(broker.port), outbox, timing=TALKATIVE) as publisher:
+            async with publishing(to(broker), outbox, timing=TALKATIVE) as publisher:
                 await publisher.drained()
                 await statuses_pass(subscriber)
         assert numbers(subscriber.payloads("estimates")) == list(range(260))
@@ -146,7 +158,7 @@ async def test_a_plain_subscriber_gets_each_message_once_and_hears_of_no_fault(t
 async def test_what_nobody_heard_goes_once_to_a_subscriber_that_sends_no_receipts(broker, outbox, restarted):
     put_as(outbox, Topic.ESTIMATES, range(60))
     put_as(outbox, Topic.ALERTS, [60])
-    async with publishing(plain(broker.port), outbox, timing=TALKATIVE) as publisher:
+    async with publishing(to(broker), outbox, timing=TALKATIVE) as publisher:
         await publisher.drained()
         assert outbox.sent("p1").unheard.count == 61
         if not restarted:
@@ -155,7 +167,7 @@ async def test_what_nobody_heard_goes_once_to_a_subscriber_that_sends_no_receipt
     if restarted:
         subscriber = broker.subscribe()
     for _ in range(2):
-        async with publishing(plain(broker.port), outbox, timing=TALKATIVE) as publisher:
+        async with publishing(to(broker), outbox, timing=TALKATIVE) as publisher:
             await statuses_pass(subscriber)
             await publisher.drained()
     assert numbers(subscriber.in_order()) == [60, *range(60)]
@@ -180,7 +192,7 @@ async def test_days_that_an_old_access_list_denies_wait_quietly_for_a_new_one(
         subscriber = broker.subscribe()
         with monkeypatch.context() as patch:
             patch.setattr(Client, "publish", counted)
-            async with publishing(plain(broker.port), outbox, timing=TALKATIVE) as publisher:
+            async with publishing(to(broker), outbox, timing=TALKATIVE) as publisher:
                 await publisher.drained()
                 await statuses_pass(subscriber, 10)
                 assert numbers(subscriber.in_order()) == list(range(2, 30))
@@ -188,7 +200,7 @@ async def test_days_that_an_old_access_list_denies_wait_quietly_for_a_new_one(
         assert len(tries) == (3 if hangs_up else 1)
         broker.restart_with("topic readwrite precordia/#")
         subscriber = broker.subscribe()
-        async with publishing(plain(broker.port), outbox):
+        async with publishing(to(broker), outbox):
             assert numbers(await eventually(subscriber.in_order)) == [1]
 
 
@@ -201,7 +213,7 @@ async def test_a_broker_that_hangs_up_on_the_subscription_is_used_without_it(bro
 
     monkeypatch.setattr(Client, "subscribe", ill_formed)
     put_as(outbox, Topic.ESTIMATES, range(5))
-    async with publishing(plain(broker.port), outbox, timing=TALKATIVE) as publisher:
+    async with publishing(to(broker), outbox, timing=TALKATIVE) as publisher:
         await publisher.drained()
         await eventually(lambda: len(subscriber.in_order()) == 5)
         assert len(attempts) == 3

@@ -76,6 +76,19 @@ def test_what_is_stored_goes_once_it_is_old_and_gives_its_room_back(opened, tmp_
     assert (tmp_path / "outbox" / "outbox.sqlite3").stat().st_size < 0.7 * size
 
 
+def test_a_message_costs_the_card_one_flush_and_a_receipt_seldom_a_write(opened):
+    with opened(capacity=10_000, spare=10) as outbox:
+        send(outbox, [0])
+        statements, writing_receipts = [], 0
+        outbox._store._db.set_trace_callback(statements.append)
+        for number in range(1, 121):
+            send(outbox, [number])
+            before = statements.count("COMMIT")
+            outbox.release(outbox.sent("p1").kept)
+            writing_receipts += statements.count("COMMIT") > before
+    assert (statements.count("PRAGMA synchronous = FULL"), writing_receipts) == (120, 2)
+
+
 def test_on_a_full_disk_the_kept_make_room_for_the_new(opened):
     with opened(capacity=4000) as outbox:
         send(outbox, range(200))

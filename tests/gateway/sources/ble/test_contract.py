@@ -151,7 +151,8 @@ def real_patient():
 
 
 @pytest.mark.parametrize("wearer", [simulated_adult, pytest.param(real_patient, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("name", list(MODELS)[:3])
+# A Movesense's packets are small, and so four times the work.
+@pytest.mark.parametrize("name", ["patch", "polar", pytest.param("movesense", marks=pytest.mark.slow)])
 async def test_faults_of_the_link_and_the_clock_do_not_move_pep(name, wearer):
     signals = wearer()
     rate, pep_ms, _ = await estimates(name, signals)
