@@ -11,6 +11,7 @@ from dashboard.store.orders import Order, State, read_orders
 from dashboard.store.strips import Listed, list_strips
 from dashboard.times import DAY_MS
 from dashboard.web.guard import Visit
+from gateway.messages.alerts import describe_alert
 from gateway.messages.limits import LIMITS
 from gateway.messages.orders import (
     AddReference,
@@ -118,6 +119,11 @@ class HomeView:
         if self._lock(State.DONE) and not is_locked and self._lock(State.PENDING) is None:
             lost.append("The lock on the baseline button")
         return lost
+
+    @property
+    def switched_off(self) -> list[str]:
+        """The alerts that no limit can raise."""
+        return [describe_alert(kind).label for kind in self.report.off] if self.report else []
 
     @property
     def resettable(self) -> list[str]:

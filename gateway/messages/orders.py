@@ -121,6 +121,7 @@ class OrdersReport(Struct, frozen=True, kw_only=True, omit_defaults=True):
     last: Number | None = None
     outcomes: Annotated[tuple[Outcome, ...], _Few] = ()
     adjusted: Annotated[tuple[_Word, ...], _Few, Meta(description="The limits that are the clinic's.")] = ()
+    off: Annotated[tuple[_Word, ...], _Few, Meta(description="Alerts that the home has switched off.")] = ()
     baseline_locked: bool = False
     strips: Annotated[bool, Meta(description="Whether the patient has agreed to them.")] = False
     rejected: Annotated[

@@ -17,7 +17,7 @@ from gateway.messages.strips import StripMessage
 from gateway.methods.comparison.value import Baseline
 from gateway.pipeline import Pipeline
 from gateway.samples import SampleBlock, SignalInfo
-from gateway.service.strips.cutting import cut
+from gateway.service.strips.cutting import address, cut
 from gateway.sources.events import StreamStarted
 from gateway.windows.windower import Windower
 
@@ -53,7 +53,7 @@ class History:
         info, blocks = await _record(case, case.check_before(round((alert.time - self._now).total_seconds())))
         windower = Windower(info)
         windows = [*(window for block in blocks for window in windower.push(block)), *windower.finish()]
-        return cut(windows[0], alert.time, "simulator", episode=alert.episode)
+        return address(cut(windows[0], alert.time, "simulator"), episode=alert.episode)
 
 
 def order_the_past(cases: Sequence[Case]) -> Iterator[tuple[Case, Sitting]]:

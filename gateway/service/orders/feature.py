@@ -101,6 +101,7 @@ class OrderDesk(Feature):
             last=self._standing.last or None,
             outcomes=self._standing.outcomes,
             adjusted=tuple(self._standing.limits) if enabled and not self._conflict else (),
+            off=self.limits.off,
             baseline_locked=self.baseline_locked,
             strips=self._config.clinic.strips,
             rejected=self._recent_rejections(),

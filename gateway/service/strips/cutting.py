@@ -4,6 +4,7 @@ import uuid
 from datetime import datetime
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from gateway.beats.fixed import GRID_HZ, Ints
@@ -26,30 +27,25 @@ def can_cut(window: Window) -> bool:
     return window.end_ms - window.start_ms >= STRIP_MS and bool(window.samples)
 
 
-def cut(
-    window: Window,
-    end: datetime,
-    origin: Origin,
-    *,
-    synchronised: bool = True,
-    episode: str | None = None,
-    order: str | None = None,
-) -> StripMessage:
+def cut(window: Window, end: datetime, origin: Origin) -> StripMessage:
+    """It has no id until `address` has said what it is for."""
     start_ms, problem = window.end_ms - STRIP_MS, window.rhythm.problem
     return StripMessage(
         schema=SCHEMA,
-        # An alert that is decided again after a crash still has one strip.
-        id=str(uuid.uuid5(_NAMESPACE, f"{episode} {order}")),
+        id="",
         time=end,
-        time_synchronised=synchronised,
+        time_synchronised=True,
         origin="simulator" if window.info.simulated else origin,
-        episode=episode,
-        order=order,
         ecg_uv=_ecg(window),
         scg_ug=_scg(window),
         beats_ms=tuple(int(r_ms) - start_ms for r_ms in window.beats_ms if start_ms <= r_ms < window.end_ms),
         doubt=problem.value if problem else None,
     )
+
+
+def address(strip: StripMessage, *, episode: str | None = None, order: str | None = None) -> StripMessage:
+    """An alert that is decided again after a crash still has one strip."""
+    return replace(strip, id=str(uuid.uuid5(_NAMESPACE, f"{episode} {order}")), episode=episode, order=order)
 
 
 def _ecg(window: Window) -> Trace | None:

@@ -3,7 +3,9 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+
+from msgspec.structs import replace
 
 from gateway.config import Config
 from gateway.delivery.outbox.clock import Clock
@@ -12,11 +14,11 @@ from gateway.errors import InputError
 from gateway.estimates import Estimator
 from gateway.messages.alerts import AlertKind, AlertMessage
 from gateway.messages.payloads import Origin
-from gateway.messages.reasons import Reason
+from gateway.messages.strips import StripMessage
 from gateway.messages.topics import Topic
 from gateway.samples import NS_PER_S
 from gateway.service.feature import Feature, TimedWindow
-from gateway.service.strips.cutting import can_cut, cut
+from gateway.service.strips.cutting import address, can_cut, cut
 from gateway.windows.window import Window
 
 # A window and a little more: the newest that a sensor which is on can have given.
@@ -27,7 +29,9 @@ _PATIENCE_S = 95
 
 @dataclass(frozen=True, eq=False)
 class _Held:
-    window: Window
+    """Cut at once, since its window would hold megabytes."""
+
+    strip: StripMessage
     end_uptime_ns: int
 
 
@@ -65,7 +69,8 @@ class StripSender(Feature):
 
     def on_window(self, window: TimedWindow) -> None:
         if signals := self._unreported.pop(window.report.estimates.start_s, None):
-            self._latest = held = _Held(signals, window.end_uptime_ns)
+            end = self._clock.epoch().time_at(window.end_uptime_ns)
+            self._latest = held = _Held(cut(signals, end, self._origin), window.end_uptime_ns)
             self._is_unseen.set()
             if not signals.rhythm.problem:
                 self._readable = held
@@ -100,12 +105,12 @@ class StripSender(Feature):
 
     def _notice(self, window: Window) -> None:
         if can_cut(window):
-            self._unreported[window.start_ms / 1000] = replace(
-                window, microphone=Reason.NO_SOUND, by_first_waves=None
-            )
+            self._unreported[window.start_ms / 1000] = window
 
     def _send(self, held: _Held, *, episode: str | None = None, order: str | None = None) -> None:
         epoch = self._clock.epoch()
-        end, known = epoch.time_at(held.end_uptime_ns), epoch.synchronised
-        message = cut(held.window, end, self._origin, synchronised=known, episode=episode, order=order)
+        # The clock may have been set since.
+        end = epoch.time_at(held.end_uptime_ns)
+        strip = replace(held.strip, time=end, time_synchronised=epoch.synchronised)
+        message = address(strip, episode=episode, order=order)
         self._outbox.put(self._topic, message, uptime_ns=held.end_uptime_ns, boot_id=epoch.boot_id)

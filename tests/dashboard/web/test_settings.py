@@ -181,6 +181,12 @@ def test_a_limit_that_the_home_has_lost_is_shown_until_it_is_given_up(desk):
     assert "no longer in force" not in desk.page("")
 
 
+def test_a_limit_whose_alert_is_off_does_not_pass_for_a_safeguard(desk):
+    desk.hear(off=["heart_rate_low"])
+    for path in ("", "/settings"):
+        assert "whatever the limits: Low heart rate." in desk.page(path)
+
+
 def strip(time_ms=0, values=(0, 1000), **fields):
     envelope = {"schema": 1, "id": "a/b?c", "time": iso_utc(time_ms), "time_synchronised": True}
     return envelope | {"origin": "sensor", "ecg_uv": {"rate_hz": 500, "values": list(values)}} | fields

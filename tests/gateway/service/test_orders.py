@@ -197,6 +197,12 @@ def test_a_true_order_that_cannot_hold_is_answered_and_blocks_none(home, command
     assert home.order().state == "done"
 
 
+def test_the_alerts_that_the_home_has_switched_off_stay_off_and_are_reported(home):
+    home.start(off=("heart_rate_high",))
+    home.order()
+    assert home.in_force.off == home.desk.report().off == ("heart_rate_high",)
+
+
 def test_the_homes_switch_also_lifts_what_was_set_before(home):
     home.order()
     home.order({"kind": "lock_baseline", "locked": True})

@@ -16,7 +16,7 @@ from gateway.messages.alerts import AlertMessage, describe_alert
 from gateway.messages.strips import StripMessage
 from gateway.samples import NS_PER_S
 from gateway.service.feature import TimedWindow
-from gateway.service.strips.cutting import cut
+from gateway.service.strips.cutting import address, cut
 from gateway.service.strips.feature import StripSender
 from tests.support.messages import SetClock, queued
 from tests.support.signals import simulate, valve_patient, valve_patient_names
@@ -26,7 +26,7 @@ NOW = datetime(2030, 1, 1, tzinfo=UTC)
 
 def strip_of(signals):
     """Seconds 20 to 30, as the clinic reads them."""
-    sent = msgspec.json.encode(cut(signals.between(0, 32).windows()[0], NOW, "sensor"))
+    sent = msgspec.json.encode(address(cut(signals.between(0, 32).windows()[0], NOW, "sensor")))
     return msgspec.json.decode(sent, type=StripMessage)
 
 
