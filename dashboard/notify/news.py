@@ -117,8 +117,12 @@ def _of_alerts(connection: sa.Connection, staff: Staff, known: list[Notice], now
     for each in known:
         if each.news.kind == Kind.UNANSWERED and each.sent_ms:
             called[each.news.cause].add(each.news.account)
-    waiting = sa.select(alerts).where(
-        ~alerts.c.settled, ~alerts.c.acknowledged, alerts.c.calls > 0, alerts.c.patient.in_(_ACTIVE)
+    # A pause is easily forgotten, and whoever raises an alert during one is wearing the sensor.
+    is_back = (patients.c.state == State.PAUSED.value) & (alerts.c.raised_ms > patients.c.state_ms)
+    waiting = (
+        sa.select(alerts)
+        .join(patients, patients.c.patient == alerts.c.patient)
+        .where(~alerts.c.settled, ~alerts.c.acknowledged, alerts.c.calls > 0, _IS_ACTIVE | is_back)
     )
     for alert in (Alert(*row) for row in connection.execute(waiting).all()):
         patient, urgency = alert.patient, alert.description.urgency

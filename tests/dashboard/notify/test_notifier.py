@@ -234,6 +234,12 @@ def test_the_paused_and_the_discharged_are_quiet(told, database, state):
     assert told.after(MINUTE_MS) == [("nurse", REVIEW)]
 
 
+def test_a_clinical_alert_that_is_raised_during_a_pause_is_told(told, database):
+    set_state(database, "p1", "paused", told.now_ms - MINUTE_MS)
+    store(database, window("p1", told.now_ms), alert("p1", told.now_ms, "scg_change"))
+    assert told.after(MINUTE_MS) == [("nurse", REVIEW)]
+
+
 def test_an_upgrade_tells_nobody_of_what_was_there_before(tmp_path, mail):
     with closing(sqlite3.connect(tmp_path / "old")) as old:
         old.executescript((ROOT / "tests/stored/v1/dashboard.sql").read_text())
