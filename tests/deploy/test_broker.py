@@ -473,9 +473,9 @@ def test_the_real_gateway_reaches_the_real_dashboard_as_its_own_patient_alone(cl
             assert "precordia/p2/" in gateway.stderr
         with running(*replay, "--state", tmp_path / "right") as gateway:
             assert gateway.wait() == 0
-        deliveries = receive(link, 2)
+        deliveries = receive(link, 3)
 
-    assert {each.topic for each in deliveries} == {"precordia/p1/estimates"}
+    assert {each.topic for each in deliveries} == {"precordia/p1/estimates", "precordia/p1/days"}
     assert json.loads(deliveries[0].payload)["estimates"]["heart_rate"]["value"] > 0
 
 
