@@ -104,9 +104,18 @@ class DailyTrend:
 
     @property
     def group(self) -> str:
-        if any(line.basis.evidence != "measured" for line in self.trend.lines):
-            return "modelled"
-        return "judged" if self.name in MEASURES and MEASURES[self.name].may_alert else "measured"
+        if self.name in MEASURES and MEASURES[self.name].may_alert:
+            return "judged"
+        return "modelled" if self.is_modelled else "measured"
+
+    @property
+    def is_modelled(self) -> bool:
+        return any(line.basis.evidence != "measured" for line in self.trend.lines)
+
+    @property
+    def is_learning(self) -> bool:
+        has_range = self.group == "judged" and MEASURES[self.name] not in measures.WITHOUT_RANGE
+        return has_range and not self.values[-1].usual
 
     def to_chart(self) -> str:
         """As static/charts.js reads it. The chart's clock is one on which each day starts at 00:00."""
@@ -140,9 +149,9 @@ def find_daily_trends(patient: Patient, days: list[Day], start_ms: int, end_ms: 
             # The last day may yet get its reading, and is no gap.
             for trend in find_trends(name, stretches, first_ms, _drawn_ms(today) - offset_ms):
                 own = [v for d, v in values.items() if v.measure.unit == trend.unit and _drawn_ms(d) in drawn]
-                yield DailyTrend(
-                    replace(trend, end_ms=last_ms, offset_ms=offset_ms), own, list_wearings(days)
-                )
+                of_rhythm = wording.caution_days(name, (day.measures for day in days))
+                shown = replace(trend, end_ms=last_ms, offset_ms=offset_ms, of_rhythm=of_rhythm)
+                yield DailyTrend(shown, own, list_wearings(days))
 
     # A faulty gateway can invent new names every day.
     return list(islice(trends(), MAX_KINDS))
@@ -182,7 +191,7 @@ def _describe_point(value: DailyValue) -> list[str]:
         + " (simulated)" * (value.look == "simulated"),
         f"90 % interval {value.interval}" if value.interval else "",
         f"Usual: {value.usual_range}" if value.usual else "",
-        "Outside the usual range" * bool(value.change),
+        ("Outside the usual range" if value.usual else "Changed") * bool(value.change),
         "The sensor was put on anew" * bool(value.day.wearings_ms),
     )
     return list(filter(None, lines))

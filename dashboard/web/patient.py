@@ -46,7 +46,7 @@ _CHART_OF: dict[str, str] = {
     AlertKind.SCG_CHANGE: quantities.SCG_CHANGE.name,
     AlertKind.PRESSURE_CHANGE: quantities.DELTA_PCWP.name,
     AlertKind.RESTING_RATE_RISE: quantities.HEART_RATE.name,
-    AlertKind.IRREGULAR_RHYTHM: quantities.HEART_RATE.name,
+    AlertKind.IRREGULAR_RHYTHM: quantities.RHYTHM.name,
     AlertKind.UNREADABLE_ECG: quantities.HEART_RATE.name,
     AlertKind.FLAT_ECG: quantities.HEART_RATE.name,
     AlertKind.UNUSABLE_SIGNAL: quantities.HEART_RATE.name,

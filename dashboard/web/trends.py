@@ -11,9 +11,16 @@ from dashboard.store.rollups import Basis, Stretch, Tally
 from dashboard.store.windows import to_json
 from dashboard.times import MINUTE_MS, describe_time, to_ms, utc_offset_ms
 from gateway.messages.measures import MEASURES
-from gateway.messages.quantities import DELTA_PAM, DELTA_PCWP, QUANTITIES, SCG_CHANGE
+from gateway.messages.quantities import (
+    DELTA_PAM,
+    DELTA_PCWP,
+    FROM_AVERAGED_BEAT,
+    QUANTITIES,
+    RHYTHM,
+    SCG_CHANGE,
+)
 from gateway.messages.reasons import explain
-from gateway.messages.wording import NO_BETTER, describe_unit
+from gateway.messages.wording import CHANGES_THE_BEAT, NO_BETTER, describe_unit
 
 NOTHING_RECEIVED = "nothing was received"
 NOT_REPORTED = "the gateway did not report it"
@@ -27,6 +34,8 @@ _ORIGINS = {"simulator": "simulated patient", "recording": "replayed recording"}
 _FROM_BASELINE = (SCG_CHANGE.name, DELTA_PAM.name, DELTA_PCWP.name)
 # Shown like a gateway's reason.
 _MIXED = "the_model_was_replaced"
+# A regular rhythm has up to this share of windows that are taken for irregular.
+_STRAY_PCT = 5
 
 # Windows follow each other to within the gateway's corrections of its clock.
 _JOIN_MS = 5000
@@ -103,6 +112,7 @@ class Trend:
     windows: int
     withheld: Counter[str]
     offset_ms: int
+    of_rhythm: str = ""
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -130,6 +140,8 @@ class Trend:
 
     def cautions(self, patient: Patient) -> Iterator[str]:
         """What changed after some of these values, and can make a step that is not the patient's."""
+        if self.of_rhythm:
+            yield self.of_rhythm
         for each in patient.replacements:
             if any(line.basis.model == each.model and line.start_ms < each.time_ms for line in self.lines):
                 yield f"Values before {describe_time(each.time_ms)} are from an earlier version of the model"
@@ -214,8 +226,9 @@ def find_trends(name: str, stretches: list[Stretch], start_ms: int, end_ms: int)
         by_unit.setdefault(line.basis.unit, []).append(line)
     gaps = _merge(_find_gaps(name, stretches, start_ms, end_ms))
     windows, withheld = sum(stretch.rollup.windows for stretch in stretches), count_withheld(name, stretches)
+    offset_ms, of_rhythm = utc_offset_ms(end_ms), _tell_of_rhythm(name, stretches)
     return [
-        Trend(name, unit, start_ms, end_ms, lines, gaps, windows, withheld, utc_offset_ms(end_ms))
+        Trend(name, unit, start_ms, end_ms, lines, gaps, windows, withheld, offset_ms, of_rhythm)
         for unit, lines in by_unit.items()
     ]
 
@@ -226,6 +239,17 @@ def count_withheld(name: str, stretches: list[Stretch]) -> Counter[str]:
         for reason, windows in stretch.rollup.reasons.get(name, {}).items():
             counts[explain(reason)] += windows
     return counts
+
+
+def _tell_of_rhythm(name: str, stretches: list[Stretch]) -> str:
+    if name == RHYTHM.name:
+        return "The share of windows that were irregular. It is no diagnosis"
+    tallies = [tally for stretch in stretches for tally in stretch.rollup.tallies.get(RHYTHM.name, ())]
+    if name not in FROM_AVERAGED_BEAT or not tallies:
+        return ""
+    share_pct = sum(tally.total for tally in tallies) / sum(tally.count for tally in tallies)
+    text = f"The rhythm was irregular in {share_pct:.0f} % of this period, {CHANGES_THE_BEAT}"
+    return text if share_pct > _STRAY_PCT else ""
 
 
 def _find_gaps(name: str, stretches: list[Stretch], start_ms: int, end_ms: int) -> Iterator[Gap]:

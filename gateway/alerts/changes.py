@@ -1,14 +1,15 @@
 """What one window says of a change from the baseline, or from the wearing's own reference."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from gateway.alerts.verdict import Moment, Reading, Verdict, Void, level_of, may_alert
 from gateway.baseline.effort import number_of
 from gateway.config import AlertSettings
 from gateway.messages.estimates import Estimate
-from gateway.messages.quantities import SCG_CHANGE, Quantity
+from gateway.messages.quantities import IRREGULAR, RHYTHM, SCG_CHANGE, Quantity
 from gateway.messages.reasons import Reason
-from gateway.messages.wording import describe_value
+from gateway.messages.wording import CHANGES_THE_BEAT, describe_value
 
 # Hysteresis: the share of its limit that a change must fall to before it counts towards clearing.
 _CHANGE_SHARE = 0.8
@@ -36,7 +37,11 @@ def _judge_if_fit(
     unfit = estimate.reason in (Reason.NO_MODEL, Reason.SIMULATED_MODEL)
     if unfit or (value is not None and not may_alert(estimate)):
         return Void("The model that raised this is no longer in use. The patient may not have recovered.")
-    return judge(quantity, value, moment) if comparable and value is not None else None
+    verdict = judge(quantity, value, moment) if comparable and value is not None else None
+    rhythm = moment.estimates.get(RHYTHM.name)
+    if isinstance(verdict, Reading) and rhythm and rhythm.value == IRREGULAR:
+        return replace(verdict, text=f"{verdict.text} The rhythm is irregular, {CHANGES_THE_BEAT}.")
+    return verdict
 
 
 def volume_drop(settings: AlertSettings, quantity: Quantity, volume_ml: float, moment: Moment) -> Verdict:

@@ -1,6 +1,6 @@
-"""What one window says of the heart's rate and rhythm."""
+"""What one window says of the heart's rate."""
 
-from gateway.alerts.verdict import Level, Moment, Reading, Verdict, level_of, may_alert
+from gateway.alerts.verdict import Level, Moment, Reading, Verdict, level_of
 from gateway.baseline.effort import number_of
 from gateway.config import AlertSettings
 from gateway.messages.quantities import HEART_RATE, SCG_HEART_RATE
@@ -44,16 +44,6 @@ def resting_rate_rise(settings: AlertSettings, moment: Moment, resting: bool) ->
     level = level_of(rate_bpm > limit_bpm, rate_bpm <= limit_bpm - _HEART_RATE_MARGIN_BPM)
     text = f"{_label(moment)} at rest is {rate_bpm:.0f} /min; it was {usual_bpm:.0f} at {source}."
     return Reading(level, text, rate_bpm, HEART_RATE.unit, limit_bpm)
-
-
-def irregular_rhythm(settings: AlertSettings, moment: Moment, resting: bool) -> Verdict:
-    if (rhythm := moment.estimates.get("rhythm")) is None or not may_alert(rhythm):
-        return None
-    if rhythm.value != "irregular":
-        return Reading(Level.WITHIN, "The rhythm is no longer irregular.")
-    usual = moment.baseline.estimates.get("rhythm") if moment.baseline else None
-    is_new = usual is not None and usual.value not in (None, "irregular")
-    return Reading(Level.BEYOND, "The rhythm is irregular, which it was not before.", is_new=is_new)
 
 
 def _rate_bpm(moment: Moment) -> float | None:

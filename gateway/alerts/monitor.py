@@ -25,7 +25,6 @@ class Track(Struct, frozen=True, kw_only=True):
         reference: The time of the wearing's reference that it rests on.
         run_s: The signal so far that speaks for raising, or for clearing if there is an episode.
         seen_s: When the run last had a reading.
-        calm_s: The signal so far within the limit, for a rule that alerts only on what is new.
     """
 
     origin: Origin
@@ -34,7 +33,6 @@ class Track(Struct, frozen=True, kw_only=True):
     run_s: float = 0.0
     seen_s: float = 0.0
     reference: datetime | None = None
-    calm_s: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -86,9 +84,7 @@ class Monitor:
             rule.name, Track(origin=moment.origin, baseline=baseline, reference=reference)
         )
         episode, run_s = track.episode, _extend_run(track, rule, moment, reading.level)
-        calm_s = _extend_calm(track, rule, moment, reading.level)
-        is_old = not reading.is_new and calm_s < rule.calm_s
-        if episode is None and (is_old or any(map(self._is_open, rule.yields_to))):
+        if episode is None and any(map(self._is_open, rule.yields_to)):
             run_s = 0.0
         if episode is None and run_s >= rule.raise_after_s:
             text = f"{reading.text} This has held for {max(round(run_s / 60), 1)} min."
@@ -98,11 +94,9 @@ class Monitor:
             yield Change(rule.kind, "cleared", episode, track.origin, reading)
             episode, run_s = None, 0.0
         # Without a run the time is left out, so that a steady state is not written again and again.
-        if episode or run_s or calm_s:
+        if episode or run_s:
             seen_s = moment.end_s if run_s else 0.0
-            self.tracks[rule.name] = replace(
-                track, episode=episode, run_s=run_s, seen_s=seen_s, calm_s=calm_s
-            )
+            self.tracks[rule.name] = replace(track, episode=episode, run_s=run_s, seen_s=seen_s)
 
     def _is_open(self, name: str) -> bool:
         return name in self.tracks and self.tracks[name].episode is not None
@@ -114,15 +108,7 @@ def _extend_run(track: Track, rule: Rule, moment: Moment, level: Level) -> float
     run_s = track.run_s if silence_s <= rule.patience_s else 0.0
     if level is (Level.WITHIN if track.episode else Level.BEYOND):
         return round(run_s + moment.duration_s, 3)
-    return round(max(run_s - rule.setback * moment.duration_s, 0.0), 3)
-
-
-def _extend_calm(track: Track, rule: Rule, moment: Moment, level: Level) -> float:
-    """Once it is long enough, it is never taken back."""
-    if track.calm_s >= rule.calm_s:
-        return track.calm_s
-    step_s = moment.duration_s * (1 if level is Level.WITHIN else -SETBACK)
-    return round(max(track.calm_s + step_s, 0.0), 3)
+    return round(max(run_s - SETBACK * moment.duration_s, 0.0), 3)
 
 
 def _lost_ground(rule: Rule, track: Track, moment: Moment) -> Void | None:

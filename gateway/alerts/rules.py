@@ -29,8 +29,6 @@ _CHANGE_PATIENCE_S = 3600
 SETBACK = 3
 # A rate that is below the upper limit five minutes after a walk may still be well above the resting one.
 _FULL_RECOVERY_S = 600
-# Ten windows that were not irregular show that the patient is not always so.
-_STEADY_RHYTHM_S = 300
 # The chest's vibration can be faint in one posture for as long as the patient lies so.
 _UNUSABLE_SCG_S = 7200
 
@@ -43,7 +41,6 @@ class Rule:
         name: Its key in the stored state.
         patience_s: How long it may go without a reading before it forgets a run.
         recovery_s: How long after effort the patient is not yet at rest.
-        calm_s: How long it must have been within its limit for a reading that `is_new` denies to count.
         yields_to: Rules that name the cause better. While one has an episode, this raises none.
     """
 
@@ -56,8 +53,6 @@ class Rule:
     needs_baseline: bool = False
     needs_wearing: bool = False
     recovery_s: float = RECOVERY_S
-    setback: float = SETBACK
-    calm_s: float = 0.0
     yields_to: tuple[str, ...] = ()
 
 
@@ -81,7 +76,6 @@ def make_rules(settings: AlertSettings) -> list[Rule]:
         return replace(volume(quantity), kind=kind, judge=compare, needs_wearing=True)
 
     rise = slow(AlertKind.RESTING_RATE_RISE, heart.resting_rate_rise, 60 * settings.resting_rate_minutes)
-    irregular = slow(AlertKind.IRREGULAR_RHYTHM, heart.irregular_rhythm, change_s)
     causes = (
         plain(AlertKind.LEAD_OFF, coverage.lead_off, lead_s, _BRIEF_S),
         plain(AlertKind.FLAT_ECG, coverage.flat_ecg, lead_s, _BRIEF_S),
@@ -95,8 +89,6 @@ def make_rules(settings: AlertSettings) -> list[Rule]:
         plain(AlertKind.HEART_RATE_HIGH, heart.high_rate, rate_s, rate_s),
         plain(AlertKind.HEART_RATE_LOW, heart.low_rate, rate_s, rate_s),
         replace(rise, recovery_s=_FULL_RECOVERY_S),
-        # An irregular rhythm is missed in one window of five, so a majority is enough.
-        replace(irregular, setback=1, calm_s=_STEADY_RHYTHM_S),
         volume(STROKE_VOLUME),
         volume(STROKE_VOLUME_FOREST),
         worn(AlertKind.SCG_CHANGE, changes.scg_change, SCG_CHANGE),

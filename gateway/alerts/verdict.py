@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from gateway.baseline.wearing import Worn
+from gateway.messages.days import Measure
 from gateway.messages.estimates import Estimate
 from gateway.messages.payloads import BaselineReport, Origin
 
@@ -30,14 +31,13 @@ class Level(Enum):
 
 @dataclass(frozen=True)
 class Reading:
-    """`text` says what the value is, whatever its level. `is_new` is False if it may always have been so."""
+    """`text` says what the value is, whatever its level."""
 
     level: Level
     text: str
     value: float | None = None
     unit: str | None = None
     threshold: float | None = None
-    is_new: bool = True
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def level_of(beyond: bool, within: bool) -> Level:
     return Level.BEYOND if beyond else Level.WITHIN if within else Level.MARGIN
 
 
-def may_alert(estimate: Estimate) -> bool:
+def may_alert(estimate: Estimate | Measure) -> bool:
     if estimate.evidence == "measured":
         return True
     return estimate.evidence == "real-data" and estimate.beats_baseline is True

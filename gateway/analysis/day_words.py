@@ -52,6 +52,10 @@ def describe_basis(measure: Measure) -> str:
     return wording.describe_basis(as_estimate(measure))
 
 
+def describe_caution(kind: DailyMeasure, days: Sequence[Day]) -> str:
+    return wording.caution_days(kind.name, (day.measures for day in days))
+
+
 def describe_event(alert: DailyAlert) -> str:
     return (
         f"{describe_alert(alert.kind).label} ({'clinical' if alert.clinical else 'technical'}), {alert.state}"

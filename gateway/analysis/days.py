@@ -1,7 +1,7 @@
 """One person's dated recordings as days, through the pipeline and the diary that a live gateway uses."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from pathlib import Path
@@ -14,10 +14,10 @@ from gateway.alerts.daily.diary import Diary
 from gateway.alerts.daily.entries import DailyAlert, Day, Entry
 from gateway.analysis import day_words, tables
 from gateway.baseline.wearing import Wearings
+from gateway.config import AlertSettings
 from gateway.days.tally import DatedWindow
 from gateway.errors import InputError
 from gateway.estimates import Estimator
-from gateway.messages.alerts import AlertKind
 from gateway.messages.payloads import SCHEMA
 from gateway.pipeline import Pipeline
 from gateway.sources.files import ReadOptions, open_recording
@@ -117,12 +117,12 @@ def read_days(
     files: Sequence[DatedFile],
     options: ReadOptions,
     estimator: Estimator,
-    off: Collection[AlertKind] = (),
+    settings: AlertSettings | None = None,
     note: Callable[[str], object] = lambda text: None,
     progress: Callable[[float], object] = lambda done_s: None,
 ) -> Days:
     """The last day is taken to be over. `progress` is called with the seconds of signal done."""
-    diary, done_s = Diary(off=off), 0.0
+    diary, done_s = Diary(settings=settings), 0.0
     entries: list[Entry] = []
     for window in _windows(files, options, estimator, note):
         entries += diary.add(window)

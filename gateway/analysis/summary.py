@@ -16,16 +16,19 @@ from gateway.messages import wording
 from gateway.messages.estimates import Estimate, WindowEstimates
 from gateway.messages.quantities import (
     ECTOPIC_SHARE,
+    FROM_AVERAGED_BEAT,
     HEART_RATE,
     HEART_SOUND_RATE,
     HEART_SOUND_SYSTOLE,
     HF_STAGE,
+    IRREGULAR,
     PEAK_VO2,
     QUANTITIES,
     RHYTHM,
     Quantity,
 )
 from gateway.messages.reasons import Reason
+from gateway.messages.wording import describe_label
 from gateway.methods.method import withheld
 
 if TYPE_CHECKING:
@@ -164,6 +167,23 @@ def collect_analysis(reports: Iterable[WindowReport]) -> Analysis:
     }
     summary[ECTOPIC_SHARE.name] = _over_all_beats(summary[ECTOPIC_SHARE.name], windows)
     return Analysis(beats_s=beats_s, s1_s=s1_s, s2_s=s2_s, windows=windows, summary=summary)
+
+
+def describe_irregular(analysis: Analysis) -> str:
+    """What the commonest word would hide, or nothing if no window was irregular."""
+    count = sum(window.estimates[RHYTHM.name].value == IRREGULAR for window in analysis.windows)
+    if not count:
+        return ""
+    text = f"The rhythm was irregular in {count} of {analysis.count_given(RHYTHM.name)} windows"
+    averaged = [
+        describe_label(name)
+        for name in analysis.summary
+        if name in FROM_AVERAGED_BEAT and analysis.count_given(name)
+    ]
+    caution = (
+        f". Its beats are unlike, and these rest on their average: {'; '.join(averaged)}" if averaged else ""
+    )
+    return f"{text}, which is no diagnosis{caution}."
 
 
 def _select(quantity: Quantity, windows: Sequence[WindowEstimates]) -> list[Estimate]:

@@ -10,7 +10,7 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from gateway.analysis.summary import Analysis
+from gateway.analysis.summary import Analysis, describe_irregular
 from gateway.messages import wording
 from gateway.messages.estimates import Estimate, WindowEstimates
 from gateway.messages.reasons import explain
@@ -47,6 +47,8 @@ def _summary_parts(analysis: Analysis, width: int) -> Iterator[RenderableType]:
         yield from (_summary_paragraph(analysis, name) for name in given)
     else:
         yield _summary_table(analysis, title, given)
+    if irregular := describe_irregular(analysis):
+        yield Text(f"{irregular}\n", style="bold")
     labels_by_reason = defaultdict(list)
     for name, estimate in analysis.summary.items():
         if estimate.reason:

@@ -67,7 +67,7 @@ def days(
         baseline=baseline,
     )
     with progress_bar(sum(file.duration_s for file in dated)) as progress:
-        found = read_days(dated, read_options, estimator, config.alerts.off if config else (), note, progress)
+        found = read_days(dated, read_options, estimator, config.alerts if config else None, note, progress)
     if as_json:
         typer.echo(msgspec.json.encode(found))
     else:

@@ -7,6 +7,7 @@ from datetime import datetime, timedelta, timezone
 from statistics import median
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from gateway.baseline.effort import Effort, is_stirring, number_of
 from gateway.messages import measures, quantities
@@ -23,7 +24,7 @@ _MIN_NIGHT_S = 45 * 60
 _AT_REST = {name: measure for name, measure in MEASURES.items() if name in quantities.QUANTITIES}
 _HEART_RATE, _CADENCE = quantities.HEART_RATE.name, quantities.CADENCE.name
 _BREATHING, _PEAK_VO2 = quantities.RESPIRATORY_RATE.name, quantities.PEAK_VO2.name
-_SCG_HEART_RATE, _RHYTHM, _TRUNK_ANGLE = "scg_heart_rate", "rhythm", "trunk_angle"
+_SCG_HEART_RATE, _RHYTHM, _TRUNK_ANGLE = "scg_heart_rate", quantities.RHYTHM.name, "trunk_angle"
 _READ = {*_AT_REST, _HEART_RATE, _SCG_HEART_RATE, _BREATHING, _CADENCE, _PEAK_VO2, _RHYTHM, _TRUNK_ANGLE}
 # These say that the gateway is not set up to give an estimate, which is no news of the day.
 _NOT_OFFERED = {Reason.NO_ECG, Reason.NO_SCG, Reason.NO_MODEL, Reason.SIMULATED_MODEL, Reason.NO_BASELINE}
@@ -58,8 +59,8 @@ class DatedWindow(Struct, frozen=True, omit_defaults=True):
     @property
     def is_worn(self) -> bool:
         """A sensor on a table has no heartbeat, does not breathe and does not move."""
-        signs = (self.heart_rate, self.estimates.get(_BREATHING))
-        return is_stirring(self.estimates) or any(number_of(sign) is not None for sign in signs)
+        signs = (self.heart_rate, self.estimates.get(_BREATHING), self.estimates.get(_RHYTHM))
+        return is_stirring(self.estimates) or any(sign and sign.value is not None for sign in signs)
 
 
 def needed(estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
@@ -111,6 +112,38 @@ class _Values:
         return Measure(None, kind.unit, reason=str(reason)) if is_news else None
 
 
+class _Rhythms:
+    """The time in irregular rhythm, at rest or not, and its share of the time that had a rhythm."""
+
+    def __init__(self) -> None:
+        self._last: Estimate | None = None
+        self._named_s = self._irregular_s = 0.0
+        self._reasons: Counter[str] = Counter()
+
+    def add(self, window: DatedWindow) -> None:
+        rhythm = window.estimates.get(_RHYTHM)
+        if rhythm and rhythm.value:
+            self._last = rhythm
+            self._named_s += window.duration_s
+            self._irregular_s += window.duration_s * (rhythm.value == quantities.IRREGULAR)
+        elif rhythm and rhythm.reason and rhythm.reason not in _NOT_OFFERED:
+            self._reasons[rhythm.reason] += 1
+
+    def measures(self) -> dict[DailyMeasure, Measure]:
+        kinds, last = (measures.IRREGULAR_HOURS, measures.IRREGULAR_SHARE), self._last
+        if last is None:
+            reasons = [reason for reason, _ in self._reasons.most_common(1)]
+            return {kind: Measure(None, kind.unit, reason=str(why)) for why in reasons for kind in kinds}
+        basis = Measure(
+            None, "", evidence=last.evidence, model=last.model, beats_baseline=last.beats_baseline
+        )
+        values = (self._irregular_s / 3600, 100 * self._irregular_s / self._named_s)
+        return {
+            kind: replace(basis, value=round(value, kind.decimals), unit=kind.unit)
+            for kind, value in zip(kinds, values, strict=True)
+        }
+
+
 class Tally:
     """Takes the windows of one day in order."""
 
@@ -119,6 +152,7 @@ class Tally:
         self._values: defaultdict[DailyMeasure, _Values] = defaultdict(_Values)
         self._daytime_rates = _Values()
         self._totals: defaultdict[DailyMeasure, float] = defaultdict(float)
+        self._rhythms = _Rhythms()
         self._night_s = 0.0
         self._effort = Effort()
 
@@ -137,6 +171,7 @@ class Tally:
             self._night_s += window.duration_s
             self._values[measures.NIGHT_HEART_RATE].add(window.heart_rate, resting)
             self._values[measures.SLEEP_ANGLE].add(found.get(_TRUNK_ANGLE), resting)
+        self._rhythms.add(window)
         for kind, amount in _amounts(window):
             self._totals[kind] += amount
 
@@ -148,7 +183,7 @@ class Tally:
         else:
             values.pop(measures.NIGHT_HEART_RATE, None)
             values.pop(measures.SLEEP_ANGLE, None)
-        found = {kind: each.measure(kind) for kind, each in values.items()}
+        found = {kind: each.measure(kind) for kind, each in values.items()} | self._rhythms.measures()
         for kind, total in ({measures.WORN_HOURS: 0.0, measures.USABLE_HOURS: 0.0} | self._totals).items():
             found[kind] = Measure(round(total, kind.decimals), kind.unit, evidence="measured")
         return {name: measure for name, kind in MEASURES.items() if (measure := found.get(kind))}
@@ -164,5 +199,3 @@ def _amounts(window: DatedWindow) -> Iterator[tuple[DailyMeasure, float]]:
         yield measures.USABLE_HOURS, hours
     if (cadence_per_min := number_of(window.estimates.get(_CADENCE))) is not None:
         yield measures.STEPS, cadence_per_min * window.duration_s / 60
-    if (rhythm := window.estimates.get(_RHYTHM)) and rhythm.value:
-        yield measures.IRREGULAR_HOURS, hours * (rhythm.value == "irregular")

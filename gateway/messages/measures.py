@@ -24,6 +24,7 @@ RESTING_RESPIRATORY_RATE = DailyMeasure(
     "resting_respiratory_rate", "Breathing at rest", "/min", 1, may_alert=True
 )
 IRREGULAR_HOURS = DailyMeasure("irregular_hours", "Time in irregular rhythm", "h", 2)
+IRREGULAR_SHARE = DailyMeasure("irregular_share", "Irregular rhythm", "%", 0, may_alert=True)
 STEPS = DailyMeasure("steps", "Steps while worn", "1", 0)
 SLEEP_ANGLE = DailyMeasure("sleep_angle", "Angle of sleep", "deg", 0)
 PEP = _at_rest(quantities.PEP)
@@ -42,3 +43,7 @@ MEASURES = {value.name: value for value in tuple(globals().values()) if isinstan
 # Those that add up through a day, and so cannot be set beside whole days until it has ended.
 TOTALS = frozenset({IRREGULAR_HOURS, STEPS, WORN_HOURS, USABLE_HOURS})
 SIGNED = frozenset({DELTA_PAM, DELTA_PCWP})
+# A rhythm is irregular or it is not, so no spread about a level describes these.
+WITHOUT_RANGE = frozenset({IRREGULAR_HOURS, IRREGULAR_SHARE})
+# From this `irregular_share` up, the day's rhythm counts as irregular. Stray windows give a few percent.
+MOSTLY_PCT = 50

@@ -1,11 +1,16 @@
 """Estimates in words, the same on every display."""
 
+from collections.abc import Iterable, Mapping
+
+from gateway.messages.days import Measure
 from gateway.messages.estimates import Estimate
-from gateway.messages.quantities import QUANTITIES
+from gateway.messages.measures import IRREGULAR_SHARE, MOSTLY_PCT
+from gateway.messages.quantities import FROM_AVERAGED_BEAT, QUANTITIES
 from gateway.messages.reasons import explain
 
 NOT_A_DEVICE = "Research software, not a medical device."
 NO_BETTER = "no better than a guess from heart rate and body size"
+CHANGES_THE_BEAT = "which by itself changes the averaged beat"
 
 _UNITS = {"mm[Hg]": "mmHg", "1": ""}
 
@@ -51,3 +56,11 @@ def describe_basis(estimate: Estimate) -> str:
     basis = f"model {estimate.model}, trained on {source}"
     basis += ", calibrated to this patient" * estimate.calibrated
     return f"{basis}; {NO_BETTER}" if estimate.beats_baseline is False else basis
+
+
+def caution_days(name: str, days: Iterable[Mapping[str, Measure]]) -> str:
+    """For a measure that rests on an averaged beat, if the rhythm was irregular on a day that has it."""
+    shares = (day.get(IRREGULAR_SHARE.name) for day in days if name in day and day[name].value is not None)
+    count = sum((share.value or 0) >= MOSTLY_PCT for share in shares if share)
+    is_due = count and name in FROM_AVERAGED_BEAT
+    return f"The rhythm was irregular on {count} of these days, {CHANGES_THE_BEAT}" if is_due else ""

@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from gateway.alerts.store import AlertStore
-from gateway.config import Config
+from gateway.config import AlertSettings, Config
 from gateway.delivery.mqtt.broker import Broker
 from gateway.delivery.mqtt.publisher import Publisher
 from gateway.delivery.outbox.clock import Clock
@@ -96,7 +96,12 @@ async def serve(config: Config, feed: Feed, broker: Broker, stop: asyncio.Event,
         )
         calibrator = Calibrator(config.state_dir, patient.id, estimator, clock)
         tasks = Tasks(keeper, days, calibrator, strips)
-        desk = OrderDesk(config, clock, tasks.perform, alerter.adjust, faults.contained)
+
+        def adjust(settings: AlertSettings) -> None:
+            alerter.adjust(settings)
+            days.adjust(settings)
+
+        desk = OrderDesk(config, clock, tasks.perform, adjust, faults.contained)
         status = StatusKeeper(outbox, clock, grounds, problems, logged=refused, orders=desk.report)
         publisher = Publisher(broker, patient.id, outbox, status.status, clock)
         # The desk has its own limit, so that it can report what exceeds it.

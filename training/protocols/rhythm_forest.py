@@ -11,9 +11,8 @@ from training.learner import Learner
 from training.protocols.protocol import Findings, FitProtocol
 from training.validation import cross_validate, hold_out, papers_folds, validate
 
-# The classes weigh alike in fitting, and then a missed window counts for this much of a false one. A lasting
-# rhythm has many windows in which to be found.
-MISS_WEIGHT = 0.7
+# The classes weigh alike in fitting, and then a missed window counts this many times a false one.
+MISS_WEIGHT = 2
 _RATE, _CHANGE = "beats_per_min", "interval_change"
 _CAVEAT = (
     "These figures are the model's alone. The gateway also withholds noisy windows, and never calls steady "
@@ -22,10 +21,13 @@ _CAVEAT = (
 
 
 def forest(features: tuple[str, ...] = FEATURES) -> Learner:
-    """Trees, because a line lets a missing P wave outweigh perfectly regular intervals."""
+    """Trees, because a line lets a missing P wave outweigh perfectly regular intervals.
+
+    Each megabyte of them takes seven of a gateway's memory, which sets their number and depth.
+    """
     weights = {label: MISS_WEIGHT if label == YES else 1 for label in IRREGULAR.classes}
     return Learner(
-        ExtraTreesClassifier(80, min_samples_leaf=3, max_features=0.5, class_weight=weights), features
+        ExtraTreesClassifier(50, min_samples_leaf=6, max_features=0.5, class_weight=weights), features
     )
 
 

@@ -7,7 +7,7 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import asdict
 
-from gateway.messages.alerts import AlertMessage
+from gateway.messages.alerts import AlertKind, AlertMessage, describe_alert
 from gateway.messages.days import DayMessage, DayState, Measure
 from gateway.messages.payloads import SCHEMA, Origin
 
@@ -31,6 +31,13 @@ class DailyAlert(Struct, frozen=True, kw_only=True, omit_defaults=True):
     episode: str
     value: float | None = None
     unit: str | None = None
+
+    @classmethod
+    def of(
+        cls, kind: AlertKind, state: Literal["raised", "cleared"], episode: str, day: datetime.date, text: str
+    ) -> "DailyAlert":
+        clinical = describe_alert(kind).clinical
+        return cls(date=day, kind=kind.value, state=state, clinical=clinical, text=text, episode=episode)
 
 
 Entry = Day | DailyAlert

@@ -12,7 +12,7 @@ from gateway.alerts.daily.entries import DailyAlert
 from gateway.alerts.daily.rise import Rise
 from gateway.days.usual import History, Usual
 from gateway.messages import measures
-from gateway.messages.alerts import AlertKind, describe_alert
+from gateway.messages.alerts import AlertKind
 from gateway.messages.days import DayState, Measure
 from gateway.messages.measures import MEASURES, DailyMeasure
 from gateway.messages.reasons import explain
@@ -55,7 +55,8 @@ class Judge:
         """The day's state, and its measures with their ranges. Only a final day is learnt from."""
         read, judged = has_reading(found), dict(found)
         for name, measure in found.items():
-            kind = MEASURES[name]
+            if (kind := MEASURES[name]) in measures.WITHOUT_RANGE:
+                continue
             usual = self._usual(kind, day, measure) if final or kind not in measures.TOTALS else None
             value = measure.value if read else None
             if final and value is not None:
@@ -173,5 +174,4 @@ def _describe_end(kind: DailyMeasure, rise: Rise, day: date) -> str:
 
 def _alert(sign: str, state: Literal["raised", "cleared"], episode: str, day: date, text: str) -> DailyAlert:
     kind = AlertKind.MISSED_DAY if sign == _MISSED else AlertKind.DAILY_CHANGE
-    clinical = describe_alert(kind).clinical
-    return DailyAlert(date=day, kind=kind.value, state=state, clinical=clinical, text=text, episode=episode)
+    return DailyAlert.of(kind, state, episode, day, text)

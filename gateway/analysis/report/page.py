@@ -11,7 +11,7 @@ from gateway import __version__
 from gateway.analysis.report import plots
 from gateway.analysis.report.beats import ShownBeat, typical_window
 from gateway.analysis.report.strips import choose_strips
-from gateway.analysis.summary import Analysis
+from gateway.analysis.summary import Analysis, describe_irregular
 from gateway.inference import Card
 from gateway.inference.wording import describe
 from gateway.messages import wording
@@ -50,6 +50,7 @@ def render_report(
         recording=recording,
         analysis=analysis,
         given=given,
+        irregular=describe_irregular(analysis),
         strips=[(strip, plots.plot_strip(strip, analysis)) for strip in choose_strips(recording, analysis)],
         typical=typical,
         typical_beat=typical and beats[typical.start_s],

@@ -131,7 +131,8 @@ def _come_early(intervals_ms: Floats, timing: Floats) -> Flags:
     early = np.isfinite(intervals_ms) & (timing < EARLY)
     starts = early & ~np.roll(early, 1)
     abrupt = np.append(False, (timing < _ABRUPT * np.roll(timing, 1))[starts])
-    return early & abrupt[starts.cumsum()]
+    in_abrupt_run: Flags = abrupt[starts.cumsum()]
+    return early & in_abrupt_run
 
 
 def _stand_out(trace: Trace, r_ms: Ints, shapes: Floats) -> bool:

@@ -4,7 +4,7 @@ What is decided goes to the outbox first, and the state is saved after it. A cra
 same again from the journal, under the same ids.
 """
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, timedelta, tzinfo
 
 from msgspec.structs import replace
@@ -12,9 +12,9 @@ from msgspec.structs import replace
 from gateway.alerts.daily.diary import Diary
 from gateway.alerts.daily.entries import Day, Entry
 from gateway.alerts.daily.store import DiaryStore, Line
+from gateway.config import AlertSettings
 from gateway.days.tally import DatedWindow
 from gateway.delivery.outbox.clock import Epoch
-from gateway.messages.alerts import AlertKind
 from gateway.messages.payloads import Problem
 
 # More power cuts than this in one day leave its earliest windows with the times that were guessed.
@@ -33,7 +33,7 @@ class Book:
     def __init__(
         self,
         store: DiaryStore,
-        off: Collection[AlertKind],
+        settings: AlertSettings,
         zone: tzinfo | None,
         send: Callable[[Entry], None],
         is_sent_safely: Callable[[], bool],
@@ -43,7 +43,7 @@ class Book:
         self._send = send
         self._is_sent_safely = is_sent_safely
         self._kept = store.load()
-        self._diary = Diary(self._kept.diary, off)
+        self._diary = Diary(self._kept.diary, settings)
         self._next_number = self._kept.unread
         self._trimmed_to = 0
         self._is_saved = True
@@ -104,6 +104,9 @@ class Book:
         if self.is_dated:
             self._give(self._diary.so_far())
             self._save()
+
+    def adjust(self, settings: AlertSettings) -> None:
+        self._diary.adjust(settings)
 
     def restart_usual(self) -> None:
         self._give(self._diary.restart_usual())

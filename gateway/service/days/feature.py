@@ -8,7 +8,7 @@ from datetime import datetime, tzinfo
 from gateway.alerts.daily.entries import Day, Entry, as_message
 from gateway.alerts.daily.store import DiaryStore
 from gateway.baseline.wearing import Worn
-from gateway.config import Config
+from gateway.config import AlertSettings, Config
 from gateway.days.tally import DatedWindow, needed
 from gateway.delivery.outbox.clock import Clock
 from gateway.delivery.outbox.outbox import Outbox
@@ -50,6 +50,7 @@ class DayKeeper(Feature):
         on_alert: Callable[[AlertMessage], None] = lambda _: None,
     ) -> None:
         self._config = config
+        self._settings = config.alerts
         self._feed_origin = self._origin = origin
         self._worn = worn
         self._outbox = outbox
@@ -68,8 +69,12 @@ class DayKeeper(Feature):
     def problems(self) -> Iterator[Problem]:
         return self._book.problems()
 
+    def adjust(self, settings: AlertSettings) -> None:
+        self._settings = settings
+        self._book.adjust(settings)
+
     def restart_usual(self) -> None:
-        """Forget the usual ranges, as after a change of treatment. Open `daily_change` alerts clear."""
+        """Forget the usual ranges, as after a change of treatment. Their alerts clear, and the rhythm's."""
         self._book.restart_usual()
 
     def on_window(self, window: TimedWindow) -> None:
@@ -123,7 +128,7 @@ class DayKeeper(Feature):
 
     def _open_book(self) -> Book:
         store = DiaryStore(self._config.state_dir, self._config.patient.id, self._origin)
-        return Book(store, self._config.alerts.off, self._zone, self._send, self._is_sent_safely)
+        return Book(store, self._settings, self._zone, self._send, self._is_sent_safely)
 
     def _check_clock(self, *, give_up: bool = False) -> None:
         if not self._book.is_dated:

@@ -5,6 +5,7 @@ import pytest
 from firmware_iface.simulator import sample_patients, treadmill_test
 from gateway.alerts.verdict import Moment
 from gateway.baseline.contact import Contact
+from gateway.messages.estimates import Estimate
 from gateway.messages.reasons import Reason
 from tests.support.alerts import Timeline, baseline_report, estimates, modelled, new_monitor
 from tests.support.signals import simulate
@@ -211,3 +212,10 @@ def test_without_an_ecg_the_chests_rate_alerts_and_says_so(no_ecg):
     assert line.hold(5, heart_rate=130, scg_heart_rate=70) == ["+heart_rate_high"]
     assert line.hold(5, heart_rate=no_ecg, scg_heart_rate=40) == ["-heart_rate_high", "+heart_rate_low"]
     assert "by the chest's vibration" in line.changes[-1].cause.text
+
+
+@pytest.mark.parametrize("rhythm", ["regular", "irregular"])
+def test_a_change_of_the_beat_says_if_the_rhythm_may_explain_it(rhythm):
+    line = Timeline()
+    assert line.hold(20, scg_change=2.0, rhythm=Estimate(rhythm, "1", evidence="measured")) == ["+scg_change"]
+    assert ("The rhythm is irregular" in line.changes[0].cause.text) == (rhythm == "irregular")

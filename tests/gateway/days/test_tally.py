@@ -38,6 +38,7 @@ def test_a_day_in_the_patch_has_its_night_apart_and_leaves_effort_out():
         "night_heart_rate": 55,
         "resting_respiratory_rate": 13,
         "irregular_hours": 0.05,
+        "irregular_share": 9,
         "steps": 3000,
         "sleep_angle": 25,
         "pep": 90,
@@ -89,3 +90,9 @@ def test_a_models_value_keeps_its_interval_and_what_it_rests_on_and_two_models_a
     assert (measure.value, measure.low, measure.high) == (70, 50, 90)
     assert (measure.evidence, measure.model, measure.beats_baseline) == ("real-data", "sv_ridge", False)
     assert "delta_pam" not in day
+
+
+def test_a_rhythm_that_could_not_be_told_is_a_reason_and_not_zero():
+    day = read(stretch(MORNING, 3, rhythm=Reason.UNCLEAR_RHYTHM))
+    assert {day[name].reason for name in ("irregular_hours", "irregular_share")} == {"unclear_rhythm"}
+    assert "irregular_share" not in read(stretch(MORNING, 3, rhythm=Reason.NO_ECG))

@@ -5,6 +5,7 @@ import pytest
 
 from gateway.alerts.daily.diary import Diary
 from gateway.alerts.daily.entries import DailyAlert, Day
+from gateway.config import AlertSettings
 from gateway.messages.alerts import AlertKind
 from gateway.messages.days import Measure
 from tests.support import daily_readings
@@ -16,7 +17,7 @@ class Life:
     """Gives a diary one day after another. A number is a resting rate, and None a day with nothing."""
 
     def __init__(self, *readings, off=()):
-        self.diary, self.days, self.alerts = Diary(off=off), [], []
+        self.diary, self.days, self.alerts = Diary(settings=AlertSettings(off=off)), [], []
         self.live(*readings)
 
     def live(self, *readings):
@@ -128,7 +129,7 @@ def test_missed_days_are_one_technical_alert_and_breathing_alone_is_no_reading()
 
 def test_an_alert_that_is_switched_off_clears_and_the_day_still_shows_the_change():
     life = Life(70, 70, 70, 100, 100, 100, None)
-    life.diary = Diary(life.diary.state, (AlertKind.DAILY_CHANGE, AlertKind.MISSED_DAY))
+    life.diary = Diary(life.diary.state, AlertSettings(off=(AlertKind.DAILY_CHANGE, AlertKind.MISSED_DAY)))
     life.live(100, None, 100)
     assert life.events[2:] == [(7, "missed_day", "cleared"), (7, "daily_change", "cleared")]
     assert life.days[-1].state == "changed"

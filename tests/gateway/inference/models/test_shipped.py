@@ -45,6 +45,20 @@ def table(card):
     )
 
 
+def racing(table):
+    """One patient's heart is far faster than any other's, and cannot vouch for such a rate alone."""
+    patients = set(table.patients[table.features["heart_rate_bpm"] > 135])
+    assert len(patients) == 1
+    return patients
+
+
+@pytest.mark.slow
+def test_the_ridge_does_not_answer_for_a_rate_that_only_one_patient_had(table):
+    fastest = table.matrix(SIGNAL_FEATURES)[table.features["heart_rate_bpm"].argmax()]
+    answer = load_models(None).get("sv_ridge").predict(dict(zip(SIGNAL_FEATURES, fastest, strict=True)))
+    assert answer == "outside_training"
+
+
 @pytest.mark.slow
 def test_the_ridge_is_what_todays_features_give(card, table):
     assert "label is weak" in card.caveats[0]
@@ -58,7 +72,7 @@ def test_the_ridge_is_what_todays_features_give(card, table):
         ridge = make_pipeline(StandardScaler(), Ridge(float(variant.settings["ridge__alpha"])))
         answer = Learner(ridge, names).fit(table, card.seed).estimator.predict([variant.probe])
         assert answer == pytest.approx(variant.probe_output, rel=1e-4), stale
-        assert variant.metrics["answered"] >= 0.95
+        assert variant.metrics["answered"] >= 0.95 * (1 - len(racing(table)) / card.patients)
 
 
 def test_every_model_is_shipped_and_each_simulated_one_beats_its_baselines():
@@ -76,6 +90,6 @@ def test_every_model_is_shipped_and_each_simulated_one_beats_its_baselines():
 def test_the_ridge_does_not_answer_for_an_scg_of_the_wrong_size(table, gain, least, most):
     model = load_models(None).get("sv_ridge")
     scales = np.array([gain if name.endswith("_mg") else 1 for name in SIGNAL_FEATURES])
-    rows = table.matrix(SIGNAL_FEATURES) * scales
+    rows = table.matrix(SIGNAL_FEATURES)[~np.isin(table.patients, [*racing(table)])] * scales
     answers = [model.predict(dict(zip(SIGNAL_FEATURES, row, strict=True))) for row in rows]
     assert least <= np.mean([answer != "outside_training" for answer in answers]) <= most
