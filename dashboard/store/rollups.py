@@ -18,6 +18,7 @@ from dashboard.store.tables import rollups
 from dashboard.store.windows import Window, to_json
 from dashboard.times import DAY_MS, HOUR_MS, MINUTE_MS
 from gateway.messages.estimates import Estimate
+from gateway.messages.quantities import IRREGULAR, RHYTHM
 
 FINE_MS, MEDIUM_MS, COARSE_MS = WIDTHS_MS = (10 * MINUTE_MS, 3 * HOUR_MS, DAY_MS)
 # Of names, reasons or bases in one row. A faulty gateway that invents new ones cannot make it grow for ever.
@@ -89,6 +90,10 @@ class Rollup(Struct, gc=False):
                 self._add_reason(name, estimate.reason)
             elif isinstance(estimate.value, int | float):
                 self._add_number(name, estimate.value, estimate, Basis.of(estimate, window.origin))
+            elif name == RHYTHM.name:
+                # As a share of the windows, so that it has a trend like any number.
+                basis = msgspec.structs.replace(Basis.of(estimate, window.origin), unit="%")
+                self._add_number(name, 100.0 * (estimate.value == IRREGULAR), estimate, basis)
 
     def _add_reason(self, name: str, reason: str) -> None:
         if name in self.reasons or len(self.reasons) < MAX_KINDS:
