@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from export.graph import export_graph, reference_output
 from gateway import __version__
-from gateway.inference.card import Input, Variant
+from gateway.inference.card import Input, Variant, Verdict, Width
 from gateway.inference.model import RANGE_MARGIN
 
 _SUPPORTING_PATIENTS = 2
@@ -30,6 +30,9 @@ def export_variant(
     settings: Mapping[str, object],
     guards: Sequence[Input] = (),
     other_intervals: Mapping[str, tuple[float, float]] | None = None,
+    widths: Sequence[Width] = (),
+    following: Verdict | None = None,
+    other_verdicts: Mapping[str, Verdict] | None = None,
 ) -> tuple[Variant, bytes]:
     """Export a model that was fitted on `rows`, whose columns are `features`."""
     graph = export_graph(estimator, rows)
@@ -40,7 +43,10 @@ def export_variant(
         inputs=training_ranges(features, rows),
         guards=tuple(guards),
         interval=interval,
+        widths=tuple(widths),
         other_intervals=dict(other_intervals or {}),
+        other_verdicts={estimate: _rounded_verdict(one) for estimate, one in (other_verdicts or {}).items()},
+        following=following and _rounded_verdict(following),
         beats_baseline=beats_baseline,
         metrics=_rounded(metrics),
         baselines={baseline: _rounded(figures) for baseline, figures in baselines.items()},
@@ -89,6 +95,16 @@ def software_versions() -> dict[str, str]:
     return {"precordia": __version__} | {library: version(library) for library in libraries}
 
 
+def _rounded_verdict(verdict: Verdict) -> Verdict:
+    baselines = {name: _rounded(figures) for name, figures in verdict.baselines.items()}
+    return Verdict(verdict.passed, _rounded(verdict.metrics), baselines)
+
+
 def _rounded(figures: Mapping[str, float]) -> dict[str, float]:
     """Four digits are more than any cohort supports. JSON has no NaN, so an undefined figure is left out."""
-    return {name: float(f"{value:.4g}") for name, value in figures.items() if np.isfinite(value)}
+    return {name: _digits(value) for name, value in figures.items() if np.isfinite(value)}
+
+
+def _digits(value: float) -> float:
+    """A count is kept whole."""
+    return float(value if isinstance(value, int) else f"{value:.4g}")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from gateway.alerts.verdict import Moment, Reading, Verdict, Void, level_of, may_alert
+from gateway.alerts.verdict import Moment, Reading, Verdict, Void, level_of, may_alert, may_alert_on_change
 from gateway.baseline.effort import number_of
 from gateway.config import AlertSettings
 from gateway.messages.estimates import Estimate
@@ -37,6 +37,8 @@ def _judge_if_fit(
     unfit = estimate.reason in (Reason.NO_MODEL, Reason.SIMULATED_MODEL)
     if unfit or (value is not None and not may_alert(estimate)):
         return Void("The model that raised this is no longer in use. The patient may not have recovered.")
+    if value is not None and not may_alert_on_change(estimate):
+        return Void("The model in use is not shown to follow one patient, who may not have recovered.")
     verdict = judge(quantity, value, moment) if comparable and value is not None else None
     rhythm = moment.estimates.get(RHYTHM.name)
     if isinstance(verdict, Reading) and rhythm and rhythm.value == IRREGULAR:
@@ -46,7 +48,7 @@ def _judge_if_fit(
 
 def volume_drop(settings: AlertSettings, quantity: Quantity, volume_ml: float, moment: Moment) -> Verdict:
     usual = moment.baseline.estimates.get(quantity.name) if moment.baseline else None
-    if usual is None or not (usual_ml := number_of(usual)) or not may_alert(usual):
+    if usual is None or not (usual_ml := number_of(usual)) or not may_alert_on_change(usual):
         return None
     limit_ml = round(usual_ml * (1 - settings.stroke_volume_drop_pct / 100), 6)
     clear_ml = usual_ml - _CHANGE_SHARE * (usual_ml - limit_ml)

@@ -59,3 +59,8 @@ def may_alert(estimate: Estimate | Measure) -> bool:
     if estimate.evidence == "measured":
         return True
     return estimate.evidence == "real-data" and estimate.beats_baseline is True
+
+
+def may_alert_on_change(estimate: Estimate) -> bool:
+    """Telling patients apart is not following one."""
+    return may_alert(estimate) and (estimate.evidence == "measured" or estimate.follows_patient)

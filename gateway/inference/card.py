@@ -1,5 +1,6 @@
 """The model card: what a model takes, what it rests on, and how well it did on patients it never saw."""
 
+from itertools import pairwise
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct, field
@@ -19,6 +20,21 @@ class Input(Struct, frozen=True):
     high: float
 
 
+class Width(Struct, frozen=True):
+    """Half of the 90 % interval around one value."""
+
+    value: float
+    half_width: float
+
+
+class Verdict(Struct, frozen=True):
+    """A further test on unseen patients. The figures are laid out as a variant's own."""
+
+    passed: bool
+    metrics: dict[str, float]
+    baselines: dict[str, dict[str, float]]
+
+
 class Variant(Struct, frozen=True, kw_only=True):
     """One fitted model, for one set of available features.
 
@@ -26,7 +42,11 @@ class Variant(Struct, frozen=True, kw_only=True):
         inputs: Each with the least and the greatest value that training saw.
         guards: Features that need not be inputs, each with the limits beyond which no answer is given.
         interval: What to add to a value for the two ends of its 90 % interval. None for a classifier.
-        other_intervals: The same for what is made from many values, such as a peak, by the estimate's name.
+        widths: In rising order of value, to be joined by lines. Where given, they replace `interval`, which
+            holds only on average over all values, and is all that the first release reads.
+        other_intervals: As `interval`, for what is made from many values, such as a peak, by its name.
+        other_verdicts: Whether each of those beats baselines of its own.
+        following: Whether it follows a change in one patient. None if that was never tested.
         metrics: On unseen patients. `baselines` holds the same for each simple guess, by its name.
         settings: What tuning chose.
         probe: One row of inputs. `probe_output` is scikit-learn's answer to it, which the gateway's own
@@ -37,13 +57,26 @@ class Variant(Struct, frozen=True, kw_only=True):
     inputs: Annotated[tuple[Input, ...], Meta(min_length=1)]
     guards: tuple[Input, ...] = ()
     interval: tuple[float, float] | None
+    widths: tuple[Width, ...] = ()
     other_intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     beats_baseline: bool
+    other_verdicts: dict[str, Verdict] = field(default_factory=dict)
+    following: Verdict | None = None
     metrics: dict[str, float]
     baselines: dict[str, dict[str, float]]
     settings: dict[str, str]
     probe: tuple[float, ...]
     probe_output: tuple[float, ...]
+
+    def __post_init__(self) -> None:
+        if any(one.value >= later.value for one, later in pairwise(self.widths)):
+            raise ValueError("widths must be in rising order of value")
+        if any(one.half_width < 0 for one in self.widths):
+            raise ValueError("a width cannot be negative")
+
+    @property
+    def follows_patient(self) -> bool:
+        return self.following is not None and self.following.passed
 
     @property
     def file_name(self) -> str:

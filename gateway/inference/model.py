@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gateway.inference.bundle import Bundle, BundleError
-from gateway.inference.card import Input, Variant
+from gateway.inference.card import Input, Variant, Verdict
 from gateway.inference.runtime import Session, agrees
 from gateway.messages.reasons import Reason
 
@@ -31,10 +31,12 @@ class Prediction:
     Attributes:
         values: One for each judged frame: floats, or a classifier's labels.
         judged: For each frame given, whether it has a value.
-        interval: What to add to a value for the low and the high end of its 90 % interval. None for a
-            classifier.
+        interval: What to add to a value for the low and the high end of its 90 % interval, at the mean of
+            `values`. None for a classifier.
         beats_baseline: Of the variant that answered.
         other_intervals: As `interval`, for the estimates named, whose errors are not those of one frame.
+        other_verdicts: Whether those estimates beat baselines of their own.
+        follows_patient: The variant was shown to follow a change in one patient.
     """
 
     values: NDArray[Any]
@@ -42,6 +44,8 @@ class Prediction:
     interval: tuple[float, float] | None
     beats_baseline: bool
     other_intervals: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    other_verdicts: Mapping[str, Verdict] = field(default_factory=dict)
+    follows_patient: bool = False
 
 
 def within_training(rows: NDArray[np.float32], inputs: Sequence[Input]) -> NDArray[np.bool_]:
@@ -104,7 +108,15 @@ class Model:
         if not _enough(judged):
             return Reason.OUTSIDE_TRAINING
         values = self._values(output[possible])
-        return Prediction(values, judged, variant.interval, variant.beats_baseline, variant.other_intervals)
+        return Prediction(
+            values,
+            judged,
+            _interval(variant, values),
+            variant.beats_baseline,
+            variant.other_intervals,
+            variant.other_verdicts,
+            variant.follows_patient,
+        )
 
     def check(self) -> None:
         """Raise BundleError unless every variant runs here and gives the answer that it gave in training."""
@@ -146,6 +158,14 @@ class Model:
         if len(variant.probe) != len(variant.inputs) or not agrees(output, np.array([variant.probe_output])):
             raise BundleError(f"{what} does not give the answer that its card records. {remedy}")
         return session
+
+
+def _interval(variant: Variant, values: NDArray[Any]) -> tuple[float, float] | None:
+    if variant.interval is None or not variant.widths:
+        return variant.interval
+    at, half_widths = zip(*((one.value, one.half_width) for one in variant.widths), strict=True)
+    half_width = float(np.interp(values.mean(), at, half_widths))
+    return -half_width, half_width
 
 
 def _enough(judged: NDArray[np.bool_]) -> bool:

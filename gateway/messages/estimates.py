@@ -11,7 +11,8 @@ class Estimate(Struct, frozen=True, omit_defaults=True):
     """A value with what it rests on, or null with a reason.
 
     `low` and `high` bound a model's 90 % interval. `unit` is UCUM. `calibrated` says that the patient's own
-    reference values have corrected it.
+    reference values have corrected it. `follows_patient` says that the model was shown to follow a change in
+    one patient, and not only to tell patients apart.
     """
 
     value: float | str | None
@@ -23,6 +24,7 @@ class Estimate(Struct, frozen=True, omit_defaults=True):
     beats_baseline: bool | None = None
     reason: str | None = None
     calibrated: bool = False
+    follows_patient: bool = False
 
     def __post_init__(self) -> None:
         if (self.value is None) == (self.reason is None):

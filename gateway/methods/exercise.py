@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import ClassVar, TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from gateway.beats.fixed import spans
@@ -85,7 +86,10 @@ def _estimate_uptake(context: Context, features: Features) -> tuple[Estimate | R
     mean = modelled(VO2, float(prediction.values.mean()), model, prediction)
     if len(prediction.values) < _MIN_PEAK_FRAMES:
         return mean, Reason.TOO_FEW_BEATS
-    return mean, modelled(PEAK_VO2, sustained_peak(prediction.values), model, prediction)
+    peak = modelled(PEAK_VO2, sustained_peak(prediction.values), model, prediction)
+    # Following effort from rest to a run is easy, and says nothing of telling one peak from another.
+    verdict = prediction.other_verdicts.get(PEAK_VO2.name)
+    return mean, replace(peak, beats_baseline=verdict is not None and verdict.passed, follows_patient=False)
 
 
 def _vote(context: Context, features: Features) -> dict[Estimate, int]:

@@ -98,6 +98,7 @@ def modelled(quantity: Quantity, value: float, model: Model, prediction: Predict
         evidence=model.card.evidence,
         model=model.card.name,
         beats_baseline=prediction.beats_baseline,
+        follows_patient=prediction.follows_patient,
     )
 
 

@@ -3,6 +3,7 @@
 from gateway.alerts.resting import resting_estimates
 from gateway.estimates import Estimator
 from gateway.inference.card import Card
+from gateway.inference.wording import limits
 from gateway.messages.cards import CardSummary, VariantSummary
 from gateway.messages.payloads import BaselineReport
 from gateway.methods.method import Context
@@ -60,6 +61,6 @@ def _summarise(card: Card) -> CardSummary:
         cohort=card.cohort,
         patients=card.patients,
         credit=card.credit,
-        caveats=card.caveats,
+        caveats=(*limits(card), *card.caveats),
         variants=variants,
     )

@@ -25,8 +25,9 @@ from tests.support.needs import dataset
 from tests.support.signals import Signals, valve_patient
 
 
-def modelled(value, evidence="real-data", beats_baseline=True):
-    return Estimate(float(value), "1", evidence=evidence, model="a_model", beats_baseline=beats_baseline)
+def modelled(value, evidence="real-data", beats_baseline=True, follows_patient=True):
+    earned = {"beats_baseline": beats_baseline, "follows_patient": follows_patient}
+    return Estimate(float(value), "1", evidence=evidence, model="a_model", **earned)
 
 
 def baseline_report(day=1, also=(), **fields):

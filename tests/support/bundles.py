@@ -1,6 +1,7 @@
 """Small real bundles, whose right answers a test can work out by itself."""
 
 import numpy as np
+from msgspec.structs import replace
 from sklearn.linear_model import Ridge
 
 from export.variant import export_variant
@@ -61,3 +62,9 @@ def line_bundle(offset=0.0, **fields):
 
     rich = line("with_demographics", list(RANGES), 10.0, True)
     return bundle_of(rich, line("signals_only", ["heart_rate_bpm", "pep_ms"], 20.0, False), **fields)
+
+
+def with_variants(bundle, **fields):
+    """The same bundle, with these fields in every variant."""
+    variants = tuple(replace(variant, **fields) for variant in bundle.card.variants)
+    return Bundle(replace(bundle.card, variants=variants), bundle.graphs)

@@ -11,6 +11,7 @@ from pathlib import Path
 from gateway.cli.setup.finding import Finding
 from gateway.delivery.outbox.clock import Clock
 from gateway.inference import load_models
+from gateway.inference.wording import limits
 
 # Room for an outbox that holds 30 days, with some to spare.
 _LEAST_FREE_MB = 500
@@ -81,6 +82,8 @@ def check_models(state_dir: Path) -> Iterator[Finding]:
     for card in models.cards:
         if model := models.get(card.name):
             model.check()
+        if card.evidence == "real-data":
+            yield from (Finding("note", f"{card.name}: {limit}") for limit in limits(card))
     if models.cards:
         yield Finding("ok", f"Tried {', '.join(card.name for card in models.cards)}.")
     else:

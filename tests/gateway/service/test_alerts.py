@@ -16,6 +16,7 @@ from gateway.delivery.outbox.outbox import Outbox
 from gateway.delivery.outbox.store import Store
 from gateway.estimates import WindowReport
 from gateway.inference.bundle import write_bundle
+from gateway.inference.card import Verdict
 from gateway.inference.store import install
 from gateway.messages.estimates import WindowEstimates
 from gateway.samples import NS_PER_S, SignalInfo
@@ -27,7 +28,7 @@ from gateway.sources.replay import paced_replay
 from gateway.sources.virtual import VirtualSource
 from tests.support.alerts import estimates
 from tests.support.baselines import baseline_of
-from tests.support.bundles import line_bundle
+from tests.support.bundles import line_bundle, with_variants
 from tests.support.messages import SetClock, assert_fits_schema, eventually, plain, queued
 from tests.support.mosquitto import Mosquitto
 from tests.support.signals import simulate
@@ -221,14 +222,21 @@ async def test_a_loose_electrode_on_the_virtual_patch_is_raised_and_cleared(tmp_
     assert found == [("lead_off", "raised", "simulator"), ("lead_off", "cleared", "simulator")]
 
 
-@pytest.mark.parametrize(("body", "proven"), [((60, 170, 70), True), ((), False)])
-async def test_a_fall_in_stroke_volume_alerts_only_from_a_variant_that_beats_its_baselines(
-    tmp_path, body, proven
+@pytest.mark.parametrize(
+    ("body", "following", "proven"),
+    [
+        ((60, 170, 70), Verdict(True, {}, {}), True),
+        ((), Verdict(True, {}, {}), False),
+        ((60, 170, 70), None, False),
+    ],
+)
+async def test_a_fall_in_stroke_volume_alerts_only_from_a_variant_that_beats_its_baselines_and_follows(
+    tmp_path, body, following, proven
 ):
     """The model adds up PEP and other inputs, so a baseline whose SCG is late has the larger volume."""
     signals, _ = simulate(ecg_rate_hz=250, scg_rate_hz=500)
     config = replace(configure(tmp_path, change_minutes=1), patient=PatientSettings("p1", *body))
-    write_bundle(line_bundle(offset=-80), tmp_path / "bundle")
+    write_bundle(with_variants(line_bundle(offset=-80), following=following), tmp_path / "bundle")
     install(tmp_path / "bundle", config.state_dir)
     baseline = build_baseline(signals.recording().info, signals.blocks(scg_delay_ms=25))
     save_baseline(config.state_dir, StoredBaseline("p1", datetime.now(UTC), False, baseline))
@@ -238,3 +246,5 @@ async def test_a_fall_in_stroke_volume_alerts_only_from_a_variant_that_beats_its
         volumes_ml = [each["estimates"]["stroke_volume"]["value"] for each in subscriber.wait_for_the_end()]
     assert max(volumes_ml) < 0.9 * subscriber.status()["baseline"]["estimates"]["stroke_volume"]["value"]
     assert ("stroke_volume_drop" in [each["kind"] for each in subscriber.payloads("alerts")]) is proven
+    ridge = next(card for card in subscriber.status()["models"] if card["name"] == "sv_ridge")
+    assert any("no alert on a change" in caveat for caveat in ridge.get("caveats", ())) is (following is None)
