@@ -1,5 +1,6 @@
 """`precordia-dashboard serve`."""
 
+import gc
 import logging
 import signal
 import socket
@@ -113,6 +114,8 @@ def serve(
         # uvicorn raises the signal again when it has stopped, which would skip the clean-up below.
         for stop in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop, server.handle_exit)
+        # A busy intake sets off full collections, which need not walk all that has been imported.
+        gc.freeze()
         subscriber.start(_PATIENCE_S)
         notifier.start()
         if registrar:

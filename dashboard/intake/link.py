@@ -115,8 +115,10 @@ class Link:
         return batch
 
     def acknowledge(self, batch: list[Packet]) -> None:
+        self._cork(True)
         for packet in batch:
             self._client.ack(packet.id, packet.qos)
+        self._cork(False)
 
     def publish(self, messages: list[tuple[str, bytes]]) -> None:
         """Topics and payloads, at QoS 1. They go out while `receive` is being called."""
@@ -127,6 +129,11 @@ class Link:
         self._client.disconnect()
         if connection := self._client.socket():
             connection.close()
+
+    def _cork(self, corked: bool) -> None:
+        """Paho writes each packet by itself, and each would wake the broker. Only Linux can join them."""
+        if hasattr(socket, "TCP_CORK") and isinstance(connection := self._client.socket(), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, corked)
 
     def _send(self) -> None:
         while self._unsent and self._in_flight < self._max_in_flight:

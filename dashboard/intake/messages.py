@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import chain
+from operator import attrgetter
 
 import msgspec
 
@@ -181,16 +183,19 @@ def _checked_ms(time: datetime) -> int:
     return time_ms
 
 
+_PARTS = attrgetter("value", "unit", "low", "high", "model", "reason")
+
+
 def _check_estimates(estimates: dict[str, Estimate]) -> None:
     _require(len(estimates) <= MAX_KINDS and "" not in estimates)
-    for name, e in estimates.items():
-        _require(_are_small((name, e.value, e.unit, e.low, e.high, e.model, e.reason)))
+    _require(_are_small(chain(estimates, *map(_PARTS, estimates.values()))))
 
 
 def _are_small(parts: Iterable[str | float | None]) -> bool:
+    # Most of a window's parts are repeats or None, and a set drops those at little cost.
     return all(
         len(part) <= _MAX_WORD_LENGTH if isinstance(part, str) else abs(part) <= _MAX_MAGNITUDE
-        for part in parts
+        for part in set(parts)
         if part is not None
     )
 

@@ -69,11 +69,35 @@ class Tally(Struct, array_like=True, gc=False):
     def add(self, value: float, low: float | None, high: float | None) -> None:
         self.count += 1
         self.total += value
-        self.least, self.greatest = min(self.least, value), max(self.greatest, value)
+        if value < self.least:
+            self.least = value
+        if value > self.greatest:
+            self.greatest = value
         if low is not None and high is not None:
             self.intervals += 1
             self.total_low += low
             self.total_high += high
+
+
+class _Part(Struct, gc=False):
+    """What one window adds to each of its rollups. A number has its name, basis, value and interval."""
+
+    reasons: list[tuple[str, str]] = []
+    numbers: list[tuple[str, Basis, float, float | None, float | None]] = []
+
+    @classmethod
+    def of(cls, window: Window) -> "_Part":
+        part = cls()
+        for name, e in window.estimates.items():
+            if e.reason is not None:
+                part.reasons.append((name, e.reason))
+            elif e.value is not None and not isinstance(e.value, str):
+                part.numbers.append((name, Basis.of(e, window.origin), e.value, e.low, e.high))
+            elif name == RHYTHM.name:
+                # As a share of the windows, so that it has a trend like any number.
+                basis = msgspec.structs.replace(Basis.of(e, window.origin), unit="%")
+                part.numbers.append((name, basis, 100.0 * (e.value == IRREGULAR), e.low, e.high))
+        return part
 
 
 class Rollup(Struct, gc=False):
@@ -84,34 +108,34 @@ class Rollup(Struct, gc=False):
     reasons: dict[str, dict[str, int]] = {}
 
     def add(self, window: Window) -> None:
+        self.count_in(_Part.of(window))
+
+    def count_in(self, part: _Part) -> None:
+        """This is the intake's innermost loop, so it makes no call that it can do without."""
         self.windows += 1
-        for name, estimate in window.estimates.items():
-            if estimate.reason is not None:
-                self._add_reason(name, estimate.reason)
-            elif isinstance(estimate.value, int | float):
-                self._add_number(name, estimate.value, estimate, Basis.of(estimate, window.origin))
-            elif name == RHYTHM.name:
-                # As a share of the windows, so that it has a trend like any number.
-                basis = msgspec.structs.replace(Basis.of(estimate, window.origin), unit="%")
-                self._add_number(name, 100.0 * (estimate.value == IRREGULAR), estimate, basis)
+        for name, reason in part.reasons:
+            if name not in self.reasons:
+                if len(self.reasons) >= MAX_KINDS:
+                    continue
+                self.reasons[name] = {}
+            if reason in (counts := self.reasons[name]):
+                counts[reason] += 1
+            elif len(counts) < MAX_KINDS:
+                counts[reason] = 1
+        for name, basis, value, low, high in part.numbers:
+            for tally in self.tallies.get(name, ()):
+                if tally.basis == basis:
+                    tally.add(value, low, high)
+                    break
+            else:
+                self._begin(name, Tally(basis, 0, 0.0, value, value)).add(value, low, high)
 
-    def _add_reason(self, name: str, reason: str) -> None:
-        if name in self.reasons or len(self.reasons) < MAX_KINDS:
-            counts = self.reasons.setdefault(name, {})
-            if reason in counts or len(counts) < MAX_KINDS:
-                counts[reason] = counts.get(reason, 0) + 1
-
-    def _add_number(self, name: str, value: float, estimate: Estimate, basis: Basis) -> None:
-        if name not in self.tallies and len(self.tallies) >= MAX_KINDS:
-            return
-        tallies = self.tallies.setdefault(name, [])
-        for tally in tallies:
-            if tally.basis == basis:
-                tally.add(value, estimate.low, estimate.high)
-                return
-        if len(tallies) < MAX_KINDS:
-            tallies.append(Tally(basis, 0, 0.0, value, value))
-            tallies[-1].add(value, estimate.low, estimate.high)
+    def _begin(self, name: str, tally: Tally) -> Tally:
+        """It is kept if there is room."""
+        has_room = name in self.tallies or len(self.tallies) < MAX_KINDS
+        if has_room and len(tallies := self.tallies.setdefault(name, [])) < MAX_KINDS:
+            tallies.append(tally)
+        return tally
 
 
 class Stretch(Struct, frozen=True, gc=False):
@@ -129,19 +153,20 @@ _OF_STRETCH = sa.select(rollups.c.patient, rollups.c.rollup).where(
 
 def roll_up(connection: sa.Connection, added: list[Window]) -> None:
     """The caller holds these patients' locks."""
-    groups: dict[tuple[int, int], dict[str, list[Window]]] = defaultdict(lambda: defaultdict(list))
+    groups: dict[tuple[int, int], dict[str, list[_Part]]] = defaultdict(lambda: defaultdict(list))
     for window in added:
+        part = _Part.of(window)
         for width_ms in WIDTHS_MS:
-            groups[width_ms, window.time_ms // width_ms * width_ms][window.patient].append(window)
+            groups[width_ms, window.time_ms // width_ms * width_ms][window.patient].append(part)
     rows = []
     for (width_ms, start_ms), by_patient in groups.items():
         key = {"width_ms": width_ms, "start_ms": start_ms}
         query = _OF_STRETCH.where(among(connection, rollups.c.patient, by_patient.keys()))
         stored = {row[0]: row[1] for row in connection.execute(query, key)}
-        for patient, windows in by_patient.items():
+        for patient, parts in by_patient.items():
             rollup = _ROLLUP.decode(stored[patient]) if patient in stored else Rollup()
-            for window in windows:
-                rollup.add(window)
+            for part in parts:
+                rollup.count_in(part)
             rows.append(key | {"patient": patient, "rollup": to_json(rollup)})
     put_rows(connection, rollups, rows, "rollup")
 

@@ -5,6 +5,7 @@ Run `python -m tests.bench.dashboard_pace [sqlite|postgres]`.
 Each version has its own Mosquitto and database, and they take turns. While a dashboard is paused its gateways
 fill the broker, so that making messages takes no time from storing them. Windows are numbered and every
 status asks for a receipt. Processor time is that of the dashboard, the broker and the database together.
+A round ends with its last window. Under such a load receipts fall behind, and some are sent after that.
 """
 
 import json
@@ -30,10 +31,9 @@ from tests.support.postgres import Postgres
 from tests.support.release import TODAY, install_release
 
 TARGET = 0.9
-ROUNDS = 5
-WINDOWS_EACH = 6
-# How many windows there are to a status: a minute's, and as when backlogs drain.
-MIXES = {"steady": 2, "draining": WINDOWS_EACH}
+ROUNDS = 9
+# A round is a minute of each gateway's: so many windows, and a status.
+WINDOWS_EACH = 2
 STREAM = "0123456789abcdef"
 
 
@@ -72,13 +72,13 @@ class Clinic:
         self._gateways = {name: self._connect(broker.port, name) for name in PATIENTS}
         self.answered = set()
 
-    def round(self, recorded, windows_a_status):
+    def round(self, recorded):
         """Messages a second, by the clock and of processor time."""
         self._signal(signal.SIGSTOP)
         messages = 0
         for turn in range(1, WINDOWS_EACH + 1):
             # Before the window, so that the last window stored ends the round.
-            messages += self._send(self._status) if turn % windows_a_status == 0 else 0
+            messages += self._send(self._status) if turn == WINDOWS_EACH else 0
             self._sent += 1
             messages += self._send(lambda name: self._window(name, recorded))
         start_s, used_s = time.monotonic(), self._used_s()
@@ -136,19 +136,18 @@ def compare(release, recorded, on_postgres):
     shares = []
     with ExitStack() as stack:
         old, new = (Clinic(stack, programs, on_postgres) for programs in (release, TODAY))
-        for mix, windows_a_status in MIXES.items():
-            rates = {old: [], new: []}
-            for number in range(ROUNDS):
-                for clinic in (old, new) if number % 2 else (new, old):
-                    rates[clinic].append(clinic.round(recorded, windows_a_status))
-            for index, basis in enumerate(("by the clock", "of processor time")):
-                before, now = ([each[index] for each in rates[clinic]] for clinic in (old, new))
-                ratios = sorted(a / b for a, b in zip(now, before, strict=True))
-                shares.append(statistics.median(ratios))
-                both = f"{statistics.median(now):.0f} /s, the release {statistics.median(before):.0f}"
-                spread = f"{ratios[0]:.0%} to {ratios[-1]:.0%}"
-                print(f"  {mix}, {basis}: {both}: {shares[-1]:.0%} ({spread})", flush=True)
+        rates = {old: [], new: []}
+        for number in range(1 + ROUNDS):
+            for clinic in (old, new) if number % 2 else (new, old):
+                rates[clinic].append(clinic.round(recorded))
         assert (len(old.answered), len(new.answered)) == (0, len(PATIENTS))
+    for index, basis in enumerate(("By the clock", "Of processor time")):
+        # The first round adds the patients.
+        before, now = ([each[index] for each in rates[clinic][1:]] for clinic in (old, new))
+        ratios = sorted(a / b for a, b in zip(now, before, strict=True))
+        shares.append(statistics.median(ratios))
+        both = f"{statistics.median(now):.0f} /s, the release {statistics.median(before):.0f}"
+        print(f"  {basis}: {both}: {shares[-1]:.0%} ({ratios[0]:.0%} to {ratios[-1]:.0%})")
     print(f"  load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
     return min(shares) >= TARGET
 

@@ -19,5 +19,5 @@ def test_the_published_schemas_are_those_of_the_types(tmp_path):
 
 def test_the_manuals_examples_fit_the_schemas():
     examples = re.findall(r"```json\n(.*?)```", (ROOT / "docs" / "mqtt.md").read_text(), re.DOTALL)
-    for topic, example in zip(("estimates", "status", "alerts"), examples, strict=True):
+    for topic, example in zip(("estimates", "status", "alerts", "status", "receipts"), examples, strict=True):
         assert_fits_schema(topic, json.loads(example))
