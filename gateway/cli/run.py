@@ -93,8 +93,9 @@ def _overridden(
 
     from gateway.config import BrokerSettings, PatientSettings
 
-    # Another patient does not inherit this one's age and size.
-    known = asdict(config.patient) if patient in (None, config.patient.id) else {"id": patient}
+    # Another patient does not inherit this one's age, size and consent.
+    is_same = patient in (None, config.patient.id)
+    known = asdict(config.patient) if is_same else {"id": patient}
     given = {name: value for name, value in body.items() if value is not None}
     connection = asdict(config.broker)
     connection["url"] = config.broker.url if broker is None else broker
@@ -102,6 +103,7 @@ def _overridden(
         config,
         patient=PatientSettings(**known | given),
         broker=BrokerSettings(**connection),
+        clinic=replace(config.clinic, strips=config.clinic.strips and is_same),
         state_dir=state or config.state_dir,
     )
 

@@ -17,7 +17,7 @@ _REQUIRED_FLAGS = {"sensor.address": "--address", "patient.id": "--patient", "br
 _STAND_INS = {"sensor.address": "00:00:00:00:00:00", "patient.id": "unknown", "broker.url": "mqtts://unknown"}
 # What was known of one patient or sensor is not true of the next.
 _GOES_WITH = {
-    "patient.id": ("patient.age_years", "patient.height_cm", "patient.weight_kg"),
+    "patient.id": ("patient.age_years", "patient.height_cm", "patient.weight_kg", "clinic.strips"),
     "sensor.kind": ("sensor.scg_delay_ms", "sensor.axes"),
 }
 

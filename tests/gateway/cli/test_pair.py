@@ -96,6 +96,15 @@ def test_a_script_pairs_and_a_lost_bond_is_made_anew(bluez, config):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("patient", "agreed"), [("p1", True), ("p2", False)])
+def test_consent_does_not_pass_to_another_patient(bluez, config, patient, agreed):
+    config.parent.mkdir()
+    config.write_text('[patient]\nid = "p1"\n[broker]\nurl = "mqtt://127.0.0.1:1"\n[clinic]\nstrips = true\n')
+    assert precordia("pair", "--config", config, "--address", POLAR, "--patient", patient)[0] == 0
+    assert load_config(config).clinic.strips is agreed
+
+
+@pytest.mark.slow
 def test_a_refused_bond_has_its_own_message_and_writes_nothing(bluez, config):
     bluez.break_method("Pair", ("AuthenticationRejected", "Authentication Rejected"))
     arguments = ("pair", "--config", config, "--address", MOVESENSE, *LEAST)

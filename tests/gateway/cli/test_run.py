@@ -144,6 +144,18 @@ def test_a_broker_that_refuses_ends_a_replay_with_the_cause(tmp_path, record):
     assert stored(tmp_path)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("patient", "agreed"), [("p1", True), ("p2", False)])
+def test_consent_does_not_pass_to_another_patient(tmp_path, broker, replay, record, patient, agreed):
+    alerting = "[alerts]\nheart_rate_low_bpm = 100\nheart_rate_minutes = 0.5\n"
+    config, heard = write_config(tmp_path, broker, f"{alerting}[clinic]\nstrips = true"), broker.subscribe()
+    with replay(record, "--config", config, patient=patient) as gateway:
+        assert gateway.wait() == 0
+    wait_until(lambda: any(not status["online"] for status in heard.payloads("status", patient)))
+    assert heard.payloads("alerts", patient)[0]["clinical"]
+    assert bool(heard.payloads("up/strips", patient)) is agreed
+
+
 def test_a_killed_gateway_leaves_its_will(broker, replay, record):
     subscriber = broker.subscribe()
     with replay(record, speed=1) as gateway:
