@@ -13,12 +13,14 @@ from gateway.baseline.store import load_baseline
 from gateway.baseline.wearing_store import WearingStore
 from gateway.cli.setup.finding import Finding
 from gateway.config import Config, default_state_dir, load_config
+from gateway.config.clinic_key import load_clinic_key
 from gateway.delivery.mqtt.broker import Broker
 from gateway.delivery.outbox.outbox import Outbox
 from gateway.disk.sealed_json import DamagedError, MisreadError
 from gateway.errors import InputError, PrecordiaError
 from gateway.inference import load_models
 from gateway.inference.store import try_installs
+from gateway.service.orders.store import OrderStore
 
 # Gigabytes, which a gateway only ever adds to.
 _NOT_COPIED = "raw"
@@ -50,6 +52,8 @@ def try_stored(config_path: Path, state: Path | None) -> Iterator[tuple[str, Fin
                 "alerts": AlertStore(copy, patient).read,
                 "days": lambda: read_diaries(copy, patient),
                 "wearing": WearingStore(copy, patient).read,
+                "orders": OrderStore(copy, patient).load,
+                "key": lambda: load_clinic_key(copy),
             }
         for subject, trial in trials.items():
             finding = _judge(trial)

@@ -50,6 +50,8 @@ def test_what_the_release_stored_passes(home):
         (lambda home: (home / "config.toml").write_text(CONFIG + "later = 1"), "no setting 'broker.later'"),
         (newer_outbox, "has format 99"),
         (lambda home: (home / "calibration-p1.json").write_text('{"version": 99}'), "has format 99"),
+        (lambda home: (home / "orders-p1.json").write_text('{"version": 99}'), "has format 99"),
+        (lambda home: (home / "clinic-key.json").write_text('{"version": 99}'), "has format 99"),
         (
             lambda home: write_sealed(home / "baseline-p1.json", msgspec.defstruct("Other", [])(), 1),
             "not what this version expects",
