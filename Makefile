@@ -16,10 +16,11 @@ test-slow: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python -m tests.bench
 
+# The first release's baselines kept no signal, so a model with a later rule could not read them.
 models: $(VENV)/.dev
 	$(BIN)/precordia-fit --model sv_ridge --model vo2_activity_forest --model rhythm_forest \
-		--out gateway/inference/models/real-data
-	$(BIN)/precordia-fit simulated --out gateway/inference/models/simulated
+		--ao-rule peak --out gateway/inference/models/real-data
+	$(BIN)/precordia-fit simulated --ao-rule peak --out gateway/inference/models/simulated
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -7,7 +7,7 @@ from sklearn.linear_model import LinearRegression
 
 from gateway.alerts.resting import resting_estimates
 from gateway.estimates import Estimator
-from gateway.inference import Models, load_models
+from gateway.inference import Models
 from gateway.inference.calibration import Calibration, Point
 from gateway.inference.model import Model
 from tests.support.baselines import baseline_of
@@ -68,7 +68,7 @@ def test_a_baseline_from_before_a_models_rule_asks_to_be_renewed(baseline):
             for window in baseline.windows
         ),
     )
-    context = Estimator(load_models(None)).context
+    context = Estimator(Models([Model(line_bundle(feature_options={"ao_rule": "followed"}))])).context
     assert resting_estimates(baseline, context)["stroke_volume"].value
     resting = resting_estimates(released, context)
     assert resting["pep"].value == np.median(
