@@ -35,7 +35,8 @@ def low_rate(settings: AlertSettings, moment: Moment, resting: bool) -> Verdict:
 
 def resting_rate_rise(settings: AlertSettings, moment: Moment, resting: bool) -> Verdict:
     """Without a baseline, the wearing's first rest stands in for it."""
-    usual_bpm, source = moment.worn.resting_bpm if moment.worn else None, "the first rest of this wearing"
+    usual_bpm = moment.worn.resting_bpm if moment.worn else None
+    source = "the first rest of this wearing or an earlier one"
     if moment.baseline and (stored_bpm := number_of(moment.baseline.estimates.get(HEART_RATE.name))):
         usual_bpm, source = stored_bpm, "the baseline"
     if not resting or not usual_bpm or (rate_bpm := _rate_bpm(moment)) is None:

@@ -23,6 +23,7 @@ class Track(Struct, frozen=True, kw_only=True):
     Attributes:
         baseline: The time of the baseline that it rests on.
         reference: The time of the wearing's reference that it rests on.
+        resting_bpm: The wearing's resting rate that it rests on. A later wearing's may be the raised one.
         run_s: The signal so far that speaks for raising, or for clearing if there is an episode.
         seen_s: When the run last had a reading.
     """
@@ -33,6 +34,7 @@ class Track(Struct, frozen=True, kw_only=True):
     run_s: float = 0.0
     seen_s: float = 0.0
     reference: datetime | None = None
+    resting_bpm: float | None = None
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,8 @@ class Monitor:
 
     def _apply(self, rule: Rule, moment: Moment) -> Iterator[Change]:
         off = Void("This alert has been switched off on the gateway.") if rule.kind in self._off else None
-        verdict = off or rule.judge(moment, self._effort.is_resting(rule.recovery_s))
         track = self.tracks.get(rule.name)
+        verdict = off or rule.judge(_as_it_began(track, moment), self._effort.is_resting(rule.recovery_s))
         if track and (void := verdict if isinstance(verdict, Void) else _lost_ground(rule, track, moment)):
             del self.tracks[rule.name]
             if track.episode:
@@ -80,9 +82,9 @@ class Monitor:
     def _count(self, rule: Rule, moment: Moment, reading: Reading) -> Iterator[Change]:
         baseline = moment.baseline.time if rule.needs_baseline and moment.baseline else None
         reference = moment.worn.taken if rule.needs_wearing and moment.worn else None
-        track = self.tracks.pop(
-            rule.name, Track(origin=moment.origin, baseline=baseline, reference=reference)
-        )
+        resting_bpm = moment.worn.resting_bpm if rule.holds_resting_rate and moment.worn else None
+        fresh = Track(origin=moment.origin, baseline=baseline, reference=reference, resting_bpm=resting_bpm)
+        track = self.tracks.pop(rule.name, fresh)
         episode, run_s = track.episode, _extend_run(track, rule, moment, reading.level)
         if episode is None and any(map(self._is_open, rule.yields_to)):
             run_s = 0.0
@@ -100,6 +102,13 @@ class Monitor:
 
     def _is_open(self, name: str) -> bool:
         return name in self.tracks and self.tracks[name].episode is not None
+
+
+def _as_it_began(track: Track | None, moment: Moment) -> Moment:
+    if not (track and track.resting_bpm and moment.worn):
+        return moment
+    resting_bpm = min(track.resting_bpm, moment.worn.resting_bpm or track.resting_bpm)
+    return dataclasses.replace(moment, worn=dataclasses.replace(moment.worn, resting_bpm=resting_bpm))
 
 
 def _extend_run(track: Track, rule: Rule, moment: Moment, level: Level) -> float:

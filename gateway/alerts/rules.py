@@ -40,6 +40,7 @@ class Rule:
     Attributes:
         name: Its key in the stored state.
         patience_s: How long it may go without a reading before it forgets a run.
+        holds_resting_rate: A later wearing cannot raise the rate that its run or episode is held to.
         recovery_s: How long after effort the patient is not yet at rest.
         yields_to: Rules that name the cause better. While one has an episode, this raises none.
     """
@@ -52,6 +53,7 @@ class Rule:
     patience_s: float = _PATIENCE_S
     needs_baseline: bool = False
     needs_wearing: bool = False
+    holds_resting_rate: bool = False
     recovery_s: float = RECOVERY_S
     yields_to: tuple[str, ...] = ()
 
@@ -88,7 +90,7 @@ def make_rules(settings: AlertSettings) -> list[Rule]:
     return [
         plain(AlertKind.HEART_RATE_HIGH, heart.high_rate, rate_s, rate_s),
         plain(AlertKind.HEART_RATE_LOW, heart.low_rate, rate_s, rate_s),
-        replace(rise, recovery_s=_FULL_RECOVERY_S),
+        replace(rise, recovery_s=_FULL_RECOVERY_S, holds_resting_rate=True),
         volume(STROKE_VOLUME),
         volume(STROKE_VOLUME_FOREST),
         worn(AlertKind.SCG_CHANGE, changes.scg_change, SCG_CHANGE),

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -112,3 +114,13 @@ def test_raises_and_clears_alternate_and_restarts_change_nothing(stretches):
             "raised",
             "cleared",
         ]
+
+
+@pytest.mark.parametrize("minutes", [10, 30])
+def test_putting_the_sensor_on_again_does_not_make_a_raised_rate_the_usual(minutes):
+    line = Timeline()
+    line.baseline, line.wearing = None, replace(line.wearing, resting_bpm=69)
+    before = line.hold(minutes, heart_rate=100)
+    line.wearing = replace(line.wearing, resting_bpm=100)
+    assert before + line.hold(120, heart_rate=100) == ["+resting_rate_rise"]
+    assert line.hold(20, heart_rate=75) == ["-resting_rate_rise"]
