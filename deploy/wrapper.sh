@@ -7,7 +7,7 @@ root=${PRECORDIA_ROOT:-}
 program=$root/opt/precordia/current/bin/precordia
 
 case ${1:-} in
-    "" | -* | analyze | days | demo) exec "$program" "$@" ;;
+    "" | -* | analyze | compare | days | demo) exec "$program" "$@" ;;
 esac
 for argument; do
     case $argument in

@@ -251,7 +251,8 @@ def test_commands_about_the_gateway_run_as_its_user(home, caller, command, reads
 
 
 @pytest.mark.parametrize(
-    "arguments", ["", "analyze mine.edf", "days mine.edf", "demo", "pair --help", "run --replay mine.edf"]
+    "arguments",
+    ["", "analyze mine.edf", "compare a b", "days mine.edf", "demo", "pair --help", "run --replay mine.edf"],
 )
 def test_commands_about_ones_own_files_run_as_oneself(home, arguments):
     (home.path / "calls").unlink()  # The installer's.
