@@ -254,3 +254,24 @@ def test_the_released_gateway_uses_what_todays_programs_made(release, recordings
     furnish(TODAY, config, recordings)
     expected = own_windows(TODAY, recordings.resting, config, broker)
     assert_furnished(replay(release, recordings.resting, config, broker), expected)
+
+
+def test_the_released_gateway_takes_back_the_state_that_todays_ran_on(release, recordings, broker, config):
+    outbox = config.parent / "state" / "outbox" / "outbox.sqlite3"
+    replay(TODAY, recordings.resting, config, broker)
+    broker.stop()
+    with TODAY.running(*replaying(recordings.racing, config)) as gateway:
+        wait_until(lambda: [topic for topic, _ in unsent(outbox)].count("estimates") == WINDOWS)
+        gateway.process.terminate()
+        assert gateway.wait() == 0
+    backlog = unsent(outbox)
+    [raised] = [payload for topic, payload in backlog if topic == "alerts"]
+    broker.start()
+
+    heard = replay(release, recordings.resting, config, broker)
+    assert [one["id"] for one in heard.in_order()[: len(backlog)]] == [one["id"] for _, one in backlog]
+    assert [(alert["state"], alert["episode"]) for alert in heard.payloads("alerts")] == [
+        (state, raised["episode"]) for state in ("raised", "cleared")
+    ]
+    assert "problems" not in heard.status()
+    assert "problems" not in replay(TODAY, recordings.resting, config, broker).status()

@@ -13,6 +13,7 @@ from gateway.alerts.daily.store import DiaryStore
 from gateway.alerts.store import AlertStore
 from gateway.baseline.calibration import load_calibration
 from gateway.baseline.store import load_baseline
+from gateway.baseline.wearing_store import WearingStore
 from gateway.config import load_config
 from gateway.config.clinic_key import load_clinic_key
 from gateway.delivery.outbox.outbox import Outbox
@@ -61,6 +62,12 @@ def test_the_clinics_key_and_settings(state):
     assert load_clinic_key(state) == content(state / "clinic-key.json")["key"]
     opened = msgspec.json.decode(msgspec.json.encode(OrderStore(state, "p1").load()))
     assert_holds(opened, content(state / "orders-p1.json"))
+
+
+def test_a_wearing(state):
+    opened = msgspec.json.decode(msgspec.json.encode(WearingStore(state, "p1").load()))
+    assert_holds(opened, content(state / "wearing-p1.json"))
+    assert opened["reference"]
 
 
 def test_an_outbox_gives_up_its_unsent_messages_and_goes_on(state):
