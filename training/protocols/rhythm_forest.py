@@ -12,7 +12,7 @@ from training.protocols.protocol import Findings, FitProtocol
 from training.validation import cross_validate, hold_out, papers_folds, validate
 
 # The classes weigh alike in fitting, and then a missed window counts this many times a false one.
-MISS_WEIGHT = 2
+MISS_WEIGHT = 1
 _RATE, _CHANGE = "beats_per_min", "interval_change"
 _CAVEAT = (
     "These figures are the model's alone. The gateway also withholds noisy windows, and never calls steady "
@@ -23,11 +23,11 @@ _CAVEAT = (
 def forest(features: tuple[str, ...] = FEATURES) -> Learner:
     """Trees, because a line lets a missing P wave outweigh perfectly regular intervals.
 
-    Each megabyte of them takes seven of a gateway's memory, which sets their number and depth.
+    A gateway's memory limits their number. Larger leaves would save more, but miss a P wave in noise.
     """
     weights = {label: MISS_WEIGHT if label == YES else 1 for label in IRREGULAR.classes}
     return Learner(
-        ExtraTreesClassifier(50, min_samples_leaf=6, max_features=0.5, class_weight=weights), features
+        ExtraTreesClassifier(50, min_samples_leaf=3, max_features=0.5, class_weight=weights), features
     )
 
 

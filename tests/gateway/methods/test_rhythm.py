@@ -10,6 +10,7 @@ from gateway.inference import load_models
 from tests.support.ecgs import QRS, WIDE, P, T, at_rate, draw, noise, steady
 from tests.support.needs import dataset
 from tests.support.rhythms import WITHIN_POINTS, ecg_of, labelled_ectopic_pct, mitdb_names, said_pct
+from tests.support.scoring import add_noise, read_annotated
 from tests.support.signals import Signals, outcomes, simulate
 from tests.tuning.subjects import rhythm as tuning
 
@@ -115,6 +116,15 @@ def test_no_strip_of_a_real_ventricular_flutter_is_regular(channel):
 def test_real_noise_alone_gets_no_word(name):
     for channel in (0, 1):
         assert not WORDS & set(outcomes(analysed(ecg_of("noise", name, channel)), "rhythm"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["em", "ma"])
+def test_real_noise_over_the_small_p_waves_of_a_sinus_arrhythmia_stays_far_from_an_alert(name):
+    ecg = add_noise(read_annotated(dataset("mitdb") / "115.hea"), dataset("noise") / f"{name}.hea", 6)
+    words = [word for word in outcomes(analysed(Signals(ecg.millivolts, 360)), "rhythm") if word in WORDS]
+    print(f"{name}: {words.count('irregular')} of {len(words)} irregular")
+    assert words.count("irregular") < len(words) / 3
 
 
 @pytest.mark.slow
