@@ -102,6 +102,15 @@ def read_gaps(connection: sa.Connection, patient: str | None = None) -> Gaps:
     return Gaps(missing.total(), lost.total(), len(+missing), len(+lost))
 
 
+def count_missing(connection: sa.Connection, among_patients: sa.SelectBase) -> Counter[str]:
+    """By patient: the messages that their gateway is being asked for."""
+    query = sa.select(*streams.c["patient", "missing", "stored"]).where(streams.c.missing != _EMPTY)
+    found: Counter[str] = Counter()
+    for patient, missing, stored in connection.execute(query.where(streams.c.patient.in_(among_patients))):
+        found[patient] += (_numbers(missing) - _numbers(stored)).count
+    return found
+
+
 def _reported(row: dict[str, Any], report: StreamReport | None, unsure: Collection[str]) -> dict[str, Any]:
     """A stream that is no longer reported went with its card, and what it lacked went with it."""
     kept, gone = (Numbers(report.kept), Numbers(report.gone)) if report else (Numbers(), Numbers())
