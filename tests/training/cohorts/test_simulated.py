@@ -11,9 +11,11 @@ def cohort():
     return draw_cohort(0, share=0.05)
 
 
-def test_it_serves_every_model_and_is_known_to_be_simulated(cohort):
+def test_it_serves_every_model_but_the_rhythms_and_is_known_to_be_simulated(cohort):
     assert cohort.simulated
-    assert [protocol.model for protocol in choose_protocols(cohort, [])] == list(PROTOCOLS)
+    # The simulator has no irregular rhythm.
+    expected = [model for model in PROTOCOLS if model != "rhythm_forest"]
+    assert [protocol.model for protocol in choose_protocols(cohort, [])] == expected
 
 
 def test_each_name_is_one_person_and_another_seed_shares_nobody(cohort):

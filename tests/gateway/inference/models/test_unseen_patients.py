@@ -159,7 +159,7 @@ def test_the_stage_beats_its_baselines(unseen):
     assert list(beaten(outcome).values()) == [True] * 3
 
 
-@pytest.mark.parametrize("model", PROTOCOLS)
+@pytest.mark.parametrize("model", [*REGRESSORS, "stage_svm"])
 def test_with_shuffled_labels_no_model_beats_the_mean(unseen, model):
     cohort, runs = unseen(PROTOCOLS[model].reference.column)
     data = Extracted(cohort, [list(map(window_features, run)) for run in runs], FeatureOptions())
