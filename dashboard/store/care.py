@@ -11,6 +11,7 @@ from dashboard.store import audit
 from dashboard.store.bulk import among
 from dashboard.store.database import upsert
 from dashboard.store.enrolments import dismiss
+from dashboard.store.orders import withdraw_orders
 from dashboard.store.tables import alerts, assignments, erasures, patients
 from gateway.messages.topics import check_pseudonym
 
@@ -25,6 +26,8 @@ class State(StrEnum):
 
 
 PAUSES = {"hospital": "In hospital", "away": "Away from home", "other": "For another reason"}
+# The reason of one who is active again after a discharge.
+READMITTED = "readmitted"
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,7 @@ def change_state(
         )
     if state == State.DISCHARGED:
         dismiss(connection, patient, now_ms)
+        withdraw_orders(connection, patient, entry.account, now_ms)
     audit.record(connection, entry)
 
 

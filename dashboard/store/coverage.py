@@ -10,6 +10,7 @@ from msgspec import Struct, field
 from dashboard.store.access import seen_by
 from dashboard.store.care import CARE_COLUMNS, Care
 from dashboard.store.enrolments import SHUT_OUT_MS
+from dashboard.store.streams import count_missing
 from dashboard.store.tables import days, patients
 from dashboard.store.windows import Window
 from gateway.messages.days import DayState
@@ -66,7 +67,8 @@ class Coverage(Struct, gc=False):
 class Covered:
     """`read_date` and `state` are of the last day with a reading, `closed_date` of the last final one.
 
-    `shut_out_ms` is when the clinic itself took away the gateway's way in.
+    `shut_out_ms` is when the clinic itself took away the gateway's way in. `missing` counts the messages
+    that the gateway has sent and the database lacks.
     """
 
     added_ms: int
@@ -78,6 +80,7 @@ class Covered:
     coverage: Coverage
     care: Care
     shut_out_ms: int | None
+    missing: int
 
 
 _COVERAGE = msgspec.json.Decoder(Coverage)
@@ -118,9 +121,19 @@ def read_all_covered(connection: sa.Connection) -> dict[str, Covered]:
 
 def _read(connection: sa.Connection, condition: sa.ColumnElement[bool]) -> dict[str, Covered]:
     rows = connection.execute(_COVERED.where(condition)).all()
+    missing = count_missing(connection, sa.select(patients.c.patient).where(condition))
     return {
         patient: Covered(
-            added, seen, baseline, read, state, closed, decode_coverage(coverage), Care(*care), shut_out
+            added,
+            seen,
+            baseline,
+            read,
+            state,
+            closed,
+            decode_coverage(coverage),
+            Care(*care),
+            shut_out,
+            missing[patient],
         )
         for patient, coverage, added, seen, baseline, read, state, closed, shut_out, *care in rows
     }

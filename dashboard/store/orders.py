@@ -123,6 +123,13 @@ def withdraw_order(connection: sa.Connection, patient: str, order_id: str, accou
     audit.record(connection, audit.Entry(now_ms, account, "order withdrawn", patient, _order(row).label))
 
 
+def withdraw_orders(connection: sa.Connection, patient: str, account: str, now_ms: int) -> None:
+    """All that wait. A limit would otherwise reach a patient who is readmitted months later."""
+    for order in read_orders(connection, patient, now_ms):
+        if order.state is State.PENDING:
+            withdraw_order(connection, patient, order.id, account, now_ms)
+
+
 def read_orders(connection: sa.Connection, patient: str, now_ms: int) -> list[Order]:
     """Oldest first."""
     query = sa.select(orders).where(orders.c.patient == patient).order_by(orders.c.number)

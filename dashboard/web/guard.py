@@ -15,6 +15,7 @@ from dashboard.errors import DashboardError
 from dashboard.store import audit
 from dashboard.store.access import may_see
 from dashboard.store.care import State, read_state
+from dashboard.store.contacts import read_contact
 from dashboard.store.sessions import Session, find_session
 from dashboard.web.rendering import render
 from dashboard.web.site import Site
@@ -59,7 +60,14 @@ class Visit:
 
     def render(self, template: str, **values: object) -> Response:
         shared = {"session": self.session, "now_ms": self.now_ms, "receiving": self.site.problem() is None}
-        return render(template, **shared, **values)
+        return render(template, **shared, patient_name=self._patient_name(), **values)
+
+    def _patient_name(self) -> str:
+        """Every page about a patient names them as the list does, so that none is taken for another."""
+        if not self.patient:
+            return ""
+        with self.site.database.read() as connection:
+            return read_contact(connection, self.patient).name or self.patient
 
 
 def public(path: str, handler: Callable[[Site, Request, Form], Response], method: str = "GET") -> Route:

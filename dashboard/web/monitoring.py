@@ -8,7 +8,7 @@ from datetime import timedelta
 from enum import Enum
 
 from dashboard.store.alerts import silence_cutoff_ms
-from dashboard.store.care import State
+from dashboard.store.care import READMITTED, State
 from dashboard.store.coverage import Covered
 from dashboard.times import DAY_MS, MINUTE_MS, describe_date, describe_time, local_date, midnight_ms
 from dashboard.web.current import STALE_MS
@@ -18,6 +18,8 @@ from gateway.messages.reasons import Reason, explain
 _LAPSE_MS = 15 * MINUTE_MS
 # A gateway whose newest day is older has stopped sending days. One of these allows for another time zone.
 _DAYS_ARE_CURRENT = timedelta(days=3)
+# Ten minutes' worth. A few are always on their way.
+_MANY_MISSING = 20
 _ONE_DAY = timedelta(days=1)
 
 
@@ -40,6 +42,9 @@ class Priority(Enum):
         return self.name.lower()
 
 
+_HEADLINES = {Priority.CHANGED: "Outside the usual range", Priority.TECHNICAL: "Not up to date"}
+
+
 @dataclass(frozen=True)
 class Monitoring:
     """`since_ms` is for one who is not monitored."""
@@ -54,7 +59,7 @@ class Monitoring:
             return f"Not monitored since {describe_time(self.since_ms)}"
         if self.priority in (Priority.PAUSED, Priority.DISCHARGED):
             return f"{self.priority.value} since {describe_time(self.since_ms)}"
-        return "Outside the usual range" if self.priority == Priority.CHANGED else self.priority.value
+        return _HEADLINES.get(self.priority, self.priority.value)
 
 
 _AS_USUAL = Monitoring(Priority.NONE)
@@ -87,10 +92,22 @@ class Judge:
         if covered.shut_out_ms is not None:
             why = "The gateway's file was revoked or replaced, and none has connected with a new one."
             return Monitoring(Priority.UNMONITORED, why, covered.shut_out_ms)
+        back_ms = covered.care.since_ms or 0
+        # The discharge shut their gateway out, so what came before it says nothing of now.
+        if covered.care.reason == READMITTED and covered.seen_ms and covered.seen_ms < back_ms:
+            why = "Nothing has arrived since they were readmitted. Their gateway has to be enrolled again."
+            return Monitoring(Priority.UNMONITORED, why, covered.seen_ms)
         on_days = any(
             date and date >= self._first_current for date in (covered.read_date, covered.closed_date)
         )
-        return self._by_signal(covered, on_days) or (self._by_days if on_days else self._by_baseline)(covered)
+        found = self._by_signal(covered, on_days) or (self._by_days if on_days else self._by_baseline)(
+            covered
+        )
+        # As after a backup is put back: new values come at once, and an alert from before them much later.
+        if found.priority in (Priority.NONE, Priority.LEARNING) and covered.missing >= _MANY_MISSING:
+            why = f"{covered.missing} messages are missing, and an alert may be among them."
+            return Monitoring(Priority.TECHNICAL, why)
+        return found
 
     def _by_signal(self, covered: Covered, on_days: bool) -> Monitoring | None:
         heart = covered.coverage.heart

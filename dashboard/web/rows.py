@@ -14,6 +14,7 @@ from dashboard.web.daily import DailyValue, find_values
 from dashboard.web.sparklines import Sparkline, draw_days, draw_windows
 from dashboard.web.triage import Case
 from gateway.messages import measures, quantities
+from gateway.messages.payloads import Origin
 
 # A worsening takes about two weeks, and the third shows what came before it.
 SPARKLINE_DAYS = 21
@@ -39,6 +40,13 @@ class Row:
     current: Current
     daily: dict[str, tuple[DailyValue, Sparkline]]
     windows: list[tuple[Value, Sparkline | None]]
+
+    @property
+    def origin(self) -> Origin:
+        """The newest window's, or a day's until a window has come."""
+        latest = self.current.patient.latest
+        days = (value.day.origin for value, _ in self.daily.values())
+        return latest.origin if self.current.patient.seen_ms else next(days, latest.origin)
 
 
 def read_rows(connection: sa.Connection, cases: list[Case], now_ms: int) -> list[Row]:

@@ -28,6 +28,12 @@ class Case:
     def led_by_alert(self) -> bool:
         return bool(self.alerts) and self.alerts[0].priority == self.priority
 
+    @property
+    def has_untold_change(self) -> bool:
+        """A changed day that no clinical alert speaks for. One about a battery must not hide it."""
+        is_told = any(ranked.alert.description.clinical for ranked in self.alerts)
+        return self.monitoring.priority == Priority.CHANGED and not is_told
+
 
 def make_case(patient: str, alerts: list[Alert], monitoring: Monitoring) -> Case:
     ranked = sorted((RankedAlert(_priority(alert), alert) for alert in alerts), key=_place)

@@ -10,7 +10,7 @@ from dashboard.errors import DashboardError
 from dashboard.store import accounts, audit
 from dashboard.store.access import may_see
 from dashboard.store.alerts import read_alerts, read_ward_alerts
-from dashboard.store.care import State, change_state, read_care, read_cares
+from dashboard.store.care import READMITTED, State, change_state, read_care, read_cares
 from dashboard.store.contacts import Contact, read_contact, read_contacts
 from dashboard.store.database import describe_failure
 from dashboard.store.erasure import erase, finish_erasures
@@ -101,7 +101,7 @@ def discharge(visit: Visit) -> Response:
 
 def readmit(visit: Visit) -> Response:
     with visit.site.database.write() as connection:
-        change_state(connection, visit.entry("readmitted"), (State.DISCHARGED,), State.ACTIVE)
+        change_state(connection, visit.entry("readmitted"), (State.DISCHARGED,), State.ACTIVE, READMITTED)
     return _back(visit)
 
 

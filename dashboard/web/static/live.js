@@ -6,6 +6,8 @@ const TIMEOUT_MS = 15000;
 const SEARCH_PAUSE_MS = 200;
 // Longer than it takes to see that a row has moved, and than a double click.
 const SETTLE_MS = 700;
+const SIGNED_OUT = "You are signed out. Sign in from another tab, and your note here can still be saved.";
+const NO_LONGER_THEIRS = "This patient is no longer assigned to you, so this page has stopped and your note cannot be saved.";
 
 const main = document.querySelector("main");
 const interrupted = document.querySelector("#interrupted");
@@ -92,7 +94,7 @@ async function refresh() {
     if (turn !== newest) return;
     if (response.type === "opaqueredirect" || response.status === 404) {
       if (!holdsDraft(main)) return location.reload();
-      interrupt("You are signed out. Sign in from another tab, and your note here can still be saved.");
+      interrupt(response.status === 404 ? NO_LONGER_THEIRS : SIGNED_OUT);
     } else if (response.ok) {
       show(html);
       updatedAt = new Date();
@@ -141,7 +143,7 @@ main.addEventListener("submit", async (event) => {
   const response = await fetch(form.action, sent).catch(() => null);
   form.ariaBusy = null;
   if (response?.type === "opaqueredirect") form.reset();
-  else alert((await findRefusal(response)) ?? "This was not saved. Your note is still here: try again in a moment.");
+  else alert((await findRefusal(response)) ?? "This was not saved. What you typed is still here: try again in a moment.");
   refresh();
 });
 

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from dashboard.store import tables
-from dashboard.store.accounts import add_account, assign, set_password
+from dashboard.store.accounts import add_account, assign, set_password, unassign
 from dashboard.times import DAY_MS, HOUR_MS, MINUTE_MS, iso_utc, now_ms
 from tests.support.browser import PHONE, chromium, new_page, overflows
 from tests.support.clinic import (
@@ -162,6 +162,16 @@ def test_a_half_typed_note_outlives_updates_its_alert_and_an_outage(page, dashbo
     expect(note).to_have_count(0)
     expect(page.locator("#interrupted")).to_be_empty()
     assert count(database, tables.notes) == 1
+
+
+@pytest.mark.slow
+def test_a_nurse_who_loses_a_patient_while_typing_is_told_so(page, dashboard, database):
+    page.goto(f"{dashboard.address}patients/p1")
+    page.get_by_label("Note for the charts").fill("New dose")
+    unassign(database, "nurse", ["p1"], "admin")
+    refresh(page)
+    expect(page.get_by_role("alert")).to_contain_text("no longer assigned to you")
+    expect(page.get_by_label("Note for the charts")).to_have_value("New dose")
 
 
 @pytest.mark.slow

@@ -152,3 +152,28 @@ def test_an_alert_does_not_hide_that_the_monitoring_has_stopped(clinic, database
     badge, row = said(clinic)
     assert (badge, "Not monitored since" in row) == (expected, True)
     assert "Not monitored since" in words(clinic.nurse.get("/patients/p1"))
+
+
+@on_both
+def test_while_a_restored_database_lacks_messages_nobody_vouches_for_the_patient(clinic, database):
+    now_ms, stream = clinic.now_ms, "a" * 16
+    holdings = {"streams": [{"stream": stream, "kept": [[1, 30]]}]}
+    store(database, window("p1", now_ms), day("p1", now_ms), status("p1", now_ms, holdings=holdings))
+    badge, row = said(clinic)
+    assert (badge, "Not up to date. 30 messages are missing" in row) == ("Technical", True)
+    store(database, *(window("p1", now_ms, serial={"stream": stream, "number": n}) for n in range(1, 29)))
+    assert said(clinic)[0] == "No alerts"
+
+
+@pytest.mark.parametrize(("kind", "is_said"), [("low_battery", True), ("daily_change", False)])
+def test_a_changed_day_is_said_unless_a_clinical_alert_speaks_for_it(clinic, database, kind, is_said):
+    now_ms = clinic.now_ms
+    store(database, window("p1", now_ms), day("p1", now_ms, "changed"), alert("p1", now_ms, kind))
+    for text in (said(clinic)[1], words(clinic.nurse.get("/patients/p1"))):
+        assert ("Outside the usual range." in text) == is_said
+
+
+def test_days_that_come_before_any_window_mark_the_patient_once(clinic, database):
+    store(database, day("p1", clinic.now_ms, origin="simulator"))
+    row = said(clinic)[1]
+    assert (row.startswith("p1 Simulated patient"), row.count("Simulated")) == (True, 1)

@@ -246,6 +246,23 @@ def test_a_discharged_patient_leaves_the_list_keeps_their_record_and_can_return(
     assert "Urgent" in row(clinic.nurse, "p1")
 
 
+def test_a_readmitted_patient_is_not_monitored_until_their_gateway_is_back(clinic, database, admin):
+    store(database, *as_usual(clinic, "p1"))
+    clinic.now_ms += HOUR_MS
+    post(admin, "/admin/patients/p1/discharge")
+    post(admin, "/admin/patients/p1/readmit")
+    assert re.search("Not monitored since .* enrolled again", row(clinic.nurse, "p1"))
+    store(database, window("p1", clinic.now_ms))
+    assert "No alerts" in row(clinic.nurse, "p1")
+
+
+@pytest.mark.parametrize("page", ["", "/settings", "/details", "/summary", "/days", "/table"])
+def test_each_page_about_a_patient_names_them_as_the_list_does(clinic, page):
+    post(clinic.nurse, "/patients/p1/details", name=HOSTILE)
+    shown = re.search("<bdi>([^<]*)</bdi>", clinic.nurse.get(f"/patients/p1{page}").text)[1]
+    assert html.unescape(shown) == HOSTILE
+
+
 @on_both
 def test_an_erased_patient_is_on_no_page_but_the_audit_log(clinic, database, admin):
     store(database, *as_usual(clinic, "p1"))

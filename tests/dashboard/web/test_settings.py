@@ -5,6 +5,7 @@ import msgspec
 import pytest
 
 from dashboard.intake.orders import Dispatcher
+from dashboard.store.accounts import add_account
 from dashboard.store.audit import read_entries
 from dashboard.store.clinic_key import public_key
 from dashboard.store.tables import orders, strips
@@ -12,7 +13,18 @@ from dashboard.times import DAY_MS, MINUTE_MS, iso_utc
 from dashboard.web.strip import draw
 from gateway.messages.orders import KINDS, SignedOrder
 from gateway.messages.strips import StripMessage
-from tests.support.clinic import alert, count, dropped, form_token, on_both, status, store, will, words
+from tests.support.clinic import (
+    PASSWORD,
+    alert,
+    count,
+    dropped,
+    form_token,
+    on_both,
+    status,
+    store,
+    will,
+    words,
+)
 
 LIMITS = {"heart_rate_low_bpm": 45, "heart_rate_high_bpm": 120, "heart_rate_active_bpm": 170}
 
@@ -70,6 +82,17 @@ def test_orders_go_one_at_a_time_and_again_only_once_a_later_status_lacks_them(d
     assert "Not done Lock the patient's baseline button <b>No</b>." in desk.page("")
     logged = [(e.account, e.action) for e in read_entries(desk.database) if e.action.startswith("order")]
     assert logged == [*[("nurse", "ordered")] * 2, ("(gateway)", "order done"), ("(gateway)", "order failed")]
+
+
+def test_a_limit_that_waited_at_discharge_does_not_reach_a_readmitted_patient(desk):
+    desk.ask("limits", heart_rate_high_bpm="150")
+    add_account(desk.database, "admin", PASSWORD, admin=True)
+    admin = desk.clinic.visitor("admin")
+    for step in ("discharge", "readmit"):
+        assert admin.post(f"/admin/patients/p1/{step}", data={"form_token": form_token(admin)}).is_redirect
+    desk.hear()
+    assert desk.sent() == []
+    assert "Withdrawn Upper heart rate at rest: 150" in desk.page()
 
 
 def test_after_weeks_offline_the_settings_go_and_the_tasks_have_expired(desk):
