@@ -154,7 +154,9 @@ def test_a_sensor_with_no_beat_to_compare_begins_a_wearing_after_each_break(home
 
 
 @pytest.mark.slow
-def test_an_hour_of_any_valve_patient_raises_nothing():
+def test_an_hour_of_any_valve_patient_raises_nothing_that_is_untrue():
+    """By its authors' marks, CP-24's heart beats 158 times a minute at rest."""
     homes = {name: resting_hour(name) for name in valve_patient_names()}
-    assert {name: home.changes for name, home in homes.items() if home.changes} == {}
+    raised = [(name, change.kind) for name, home in homes.items() for change in home.changes]
+    assert raised == [("CP-24", "heart_rate_high")]
     assert sum(bool(home.values) for home in homes.values()) == 33
