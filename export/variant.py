@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from export.graph import export_graph, reference_output
 from gateway import __version__
-from gateway.inference.card import Input, Variant, Verdict, Width
+from gateway.inference.card import Input, RangeCoverage, Variant, Verdict, Width
 from gateway.inference.model import RANGE_MARGIN
 
 _SUPPORTING_PATIENTS = 2
@@ -31,6 +31,7 @@ def export_variant(
     guards: Sequence[Input] = (),
     other_intervals: Mapping[str, tuple[float, float]] | None = None,
     widths: Sequence[Width] = (),
+    coverage: Mapping[str, tuple[RangeCoverage, ...]] | None = None,
     following: Verdict | None = None,
     other_verdicts: Mapping[str, Verdict] | None = None,
 ) -> tuple[Variant, bytes]:
@@ -44,6 +45,7 @@ def export_variant(
         guards=tuple(guards),
         interval=interval,
         widths=tuple(widths),
+        coverage=dict(coverage or {}),
         other_intervals=dict(other_intervals or {}),
         other_verdicts={estimate: _rounded_verdict(one) for estimate, one in (other_verdicts or {}).items()},
         following=following and _rounded_verdict(following),

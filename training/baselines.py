@@ -13,6 +13,11 @@ from training.table import Table
 HEART_RATE = "heart_rate_bpm"
 
 
+def no_change(feature: str) -> dict[str, Learner]:
+    """For labels that are changes. It ignores `feature`, but an estimator must be given one."""
+    return {"no change": Learner(DummyRegressor(strategy="constant", constant=0.0), (feature,))}
+
+
 def standard_baselines(table: Table, heart_rate: str = HEART_RATE) -> dict[str, Learner]:
     """The mean, a line on heart rate, and one on heart rate and body size where the cohort has that.
 

@@ -93,7 +93,8 @@ class Extracted:
         }
         visits = np.concatenate(numbers)
         patients = np.array([visit.patient for visit in self.cohort.visits])[visits]
-        table = Table(columns, np.concatenate(labels), patients, visits)
+        sources = np.array([visit.source for visit in self.cohort.visits])[visits]
+        table = Table(columns, np.concatenate(labels), patients, visits, sources)
         return table if table.classes else table.take(np.isfinite(table.labels))
 
     def extract_more(self, visits: Sequence[Visit]) -> "Extracted":

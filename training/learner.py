@@ -1,7 +1,7 @@
 """Selection, scaling, tuning and fitting as one step, so that validation cannot leave any outside a fold."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from export.graph import reference_output
+from training.selector import LinearSelector
 from training.table import Table
 
 # Selection tries far more candidates than tuning, so it makes do with fewer folds.
@@ -43,7 +44,7 @@ class Learner:
         features: Always used.
         candidates: Added one at a time, the best first, while the error falls. At least one is taken.
         select: Take exactly this many candidates instead.
-        selector: A quicker estimator to select with, on standardised features.
+        selector: A quicker model to select with.
         grid: Settings to tune after selection, which runs with the estimator's own.
         frames_per_visit: Fit on no more than this many.
     """
@@ -52,7 +53,7 @@ class Learner:
     features: tuple[str, ...] = ()
     candidates: tuple[str, ...] = ()
     select: int | None = None
-    selector: Any = None
+    selector: LinearSelector | None = None
     frames_per_visit: int | None = None
     grid: Mapping[str, Sequence[object]] | Sequence[Mapping[str, Sequence[object]]] = field(
         default_factory=dict
@@ -68,12 +69,15 @@ class Learner:
     def _select(self, table: Table, seed: int) -> tuple[str, ...]:
         chosen, best = self.features, np.inf
         folds = _split(table, SELECTION_FOLDS, seed) if self.candidates else []
-        judge = self
-        if self.selector is not None:
-            judge, folds = replace(self, estimator=self.selector), [_standardised(*fold) for fold in folds]
         for _ in self.candidates[: self.select]:
             left = [name for name in self.candidates if name not in chosen]
-            error, name = min((judge._error(folds, (*chosen, name), {}, seed), name) for name in left)
+            if self.selector is None:
+                errors = [self._error(folds, (*chosen, name), {}, seed) for name in left]
+            else:
+                errors = np.sum(
+                    [self.selector.errors(*fold, chosen, left) for fold in folds], axis=0
+                ).tolist()
+            error, name = min(zip(errors, left, strict=True))
             if self.select is None and error >= (1 - MIN_SELECTION_GAIN) * best:
                 break
             chosen, best = (*chosen, name), error
@@ -117,18 +121,6 @@ class Learner:
                 step.cv = table.folds(CALIBRATION_FOLDS, seed)
         estimator.fit(table.matrix(features).astype(np.float64), table.labels, **weights)
         return Fitted(estimator, features, settings)
-
-
-def _standardised(train: Table, test: Table) -> tuple[Table, Table]:
-    """Both by the training rows' figures."""
-
-    def scale(table: Table) -> Table:
-        known = train.features
-        return replace(
-            table, features={n: (table.features[n] - known[n].mean()) / (known[n].std() or 1) for n in known}
-        )
-
-    return scale(train), scale(test)
 
 
 def _split(table: Table, count: int, seed: int) -> list[tuple[Table, Table]]:

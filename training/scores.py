@@ -1,6 +1,6 @@
 """How good a model's answers for unseen patients were. Every figure counts each patient once."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -84,10 +84,18 @@ class Outcome:
         spread = (self.mean(ours**2) * self.mean(theirs**2)) ** 0.5
         return self.mean(ours * theirs) / spread if spread and np.ptp(values) else np.nan
 
+    def within_patients(self) -> Self:
+        """Answers and references, each less the patient's own mean, for those whose reference changed."""
+        changed = self.take(self.table.varies(self.table.labels))
+        table = changed.table
+        return type(self)(
+            replace(table, labels=table.centred(table.labels)), table.centred(changed.answers)[:, None]
+        )
+
     def take(self, rows: NDArray[np.bool_]) -> Self:
         return type(self)(self.table.take(rows), self.output[rows])
 
-    def covered(self, half_width: float) -> float:
+    def covered(self, half_width: float | NDArray[np.float64]) -> float:
         return self.mean(np.abs(self.errors) <= half_width)
 
 
@@ -126,10 +134,12 @@ def _value_metrics(outcome: Outcome) -> dict[str, float]:
     bias = outcome.mean(errors)
     spread = AGREEMENT_SD * outcome.mean((errors - bias) ** 2) ** 0.5
     variance = outcome.mean((labels - outcome.mean(labels)) ** 2)
+    within = outcome.within_patients()
     return {
         "rmse": outcome.error,
         "mean_patient_rmse": float(np.sqrt(outcome.patient_losses).mean()),
         "r": outcome.correlation(outcome.answers),
+        **({"r_within": within.correlation(within.answers)} if len(within.table) else {}),
         "r2": 1 - outcome.error**2 / variance if variance else np.nan,
         "median_absolute_error": _quantile(np.abs(errors), 0.5, outcome.table),
         "bias": bias,

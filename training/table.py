@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from gateway.errors import InputError
 from gateway.inference.model import feature_rows
+from training.cohorts.cohort import Source
 
 # A 90 % interval needs the errors of nine other patients.
 MIN_PATIENTS = 10
@@ -30,12 +31,14 @@ class Table:
     Attributes:
         labels: Floats, or strings for a classifier.
         visits: The number of the cohort's visit that each row came from.
+        sources: Each row's `Source`. None if all were measured.
     """
 
     features: Mapping[str, NDArray[np.float64]]
     labels: NDArray[Any]
     patients: NDArray[np.str_]
     visits: NDArray[np.int64]
+    sources: NDArray[np.str_] | None = None
 
     def __len__(self) -> int:
         return len(self.labels)
@@ -69,7 +72,27 @@ class Table:
 
     def take(self, rows: Indices | NDArray[np.bool_]) -> Self:
         features = {name: column[rows] for name, column in self.features.items()}
-        return type(self)(features, self.labels[rows], self.patients[rows], self.visits[rows])
+        sources = None if self.sources is None else self.sources[rows]
+        return type(self)(features, self.labels[rows], self.patients[rows], self.visits[rows], sources)
+
+    def is_from(self, source: Source) -> NDArray[np.bool_]:
+        return np.full(len(self), source == "measured") if self.sources is None else self.sources == source
+
+    def measured(self) -> Self:
+        """The only rows that may be scored, and the only ones that a baseline is fitted on."""
+        rows = self.is_from("measured")
+        return self if rows.all() else self.take(rows)
+
+    def varies(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+        """Mark the rows of the patients whose values are not all the same."""
+        first_rows = np.unique(self.patient_numbers, return_index=True)[1]
+        differs = values != values[first_rows][self.patient_numbers]
+        return np.isin(self.patient_numbers, self.patient_numbers[differs])
+
+    def centred(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        """Each row's value, less its patient's mean."""
+        means = np.bincount(self.patient_numbers, values) / np.bincount(self.patient_numbers)
+        return np.where(self.varies(values), values - means[self.patient_numbers], 0.0)
 
     def thinned(self, per_visit: int | None) -> Self:
         """At most so many rows of each visit, evenly spread. Neighbours share most of their beats."""

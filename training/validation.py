@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 from export.variant import guard_limits, support_limits, training_ranges
 from gateway.inference.card import Input
 from gateway.inference.model import within_guards, within_training
+from training.intervals import Widths, fit_widths, unseen_half_widths
 from training.learner import Fitted, Learner
 from training.scores import Comparison, Outcome, compare
 from training.table import Indices, Table
@@ -32,12 +34,14 @@ class Fold:
 
 @dataclass(frozen=True, eq=False)
 class CrossValidation:
+    """`table` has every row that was fitted on. Only its measured rows are scored."""
+
     table: Table
     folds: tuple[Fold, ...]
 
     def outcome(self, table: Table | None = None) -> Outcome:
         """Answer each row with the model that never saw its patient. `table` may be other rows of theirs."""
-        table = self.table if table is None else table
+        table = self.table.measured() if table is None else table
         output = np.full((len(table), max(1, len(self.table.classes))), np.nan)
         for fold in self.folds:
             if (rows := np.isin(table.patients, np.unique(self.table.patients[fold.test]))).any():
@@ -53,17 +57,19 @@ class CrossValidation:
             limits = find_limits(self.table.take(fold.train), guards, states)
             guarded = within_guards(self.table.take(fold.test).features, limits)
             within[fold.test] = within_training(rows[fold.test], ranges) & guarded
-        return float(np.average(within, weights=self.table.weights))
+        return float(
+            np.average(within[self.table.is_from("measured")], weights=self.table.measured().weights)
+        )
 
     def importances(self, seed: int) -> dict[str, float]:
         """How much the error on unseen patients grows when each feature is shuffled, the largest first."""
         rng = np.random.default_rng(seed)
-        intact = self.outcome().error
-        shuffles = min(IMPORTANCE_SHUFFLES, -(-IMPORTANCE_ROWS // len(self.table)))
+        table, intact = self.table.measured(), self.outcome().error
+        shuffles = min(IMPORTANCE_SHUFFLES, -(-IMPORTANCE_ROWS // len(table)))
 
         def error_without(name: str) -> float:
-            features = {**self.table.features, name: rng.permutation(self.table.features[name])}
-            return self.outcome(replace(self.table, features=features)).error
+            features = {**table.features, name: rng.permutation(table.features[name])}
+            return self.outcome(replace(table, features=features)).error
 
         rises = {
             name: float(np.mean([error_without(name) for _ in range(shuffles)])) - intact
@@ -73,11 +79,9 @@ class CrossValidation:
 
 
 @dataclass(frozen=True, eq=False)
-class Validated:
-    """A model fitted on every patient, and how the same procedure did on those that it did not see."""
+class Judged:
+    """Answers for unseen patients, held against each simple guess."""
 
-    fitted: Fitted
-    validation: CrossValidation
     outcome: Outcome
     comparisons: Mapping[str, Comparison]
 
@@ -87,11 +91,34 @@ class Validated:
 
 
 @dataclass(frozen=True, eq=False)
+class Validated(Judged):
+    """A model fitted on every patient, and how the same procedure did on those that it did not see."""
+
+    fitted: Fitted
+    validation: CrossValidation
+
+    @cached_property
+    def widths(self) -> Widths:
+        return fit_widths(self.outcome)
+
+    @cached_property
+    def unseen_half_widths(self) -> NDArray[np.float64]:
+        return unseen_half_widths(self.outcome)
+
+    @cached_property
+    def unchanged(self) -> Outcome | None:
+        """The answers for the pairs that we made from one state, whose every change is false."""
+        table = self.validation.table
+        rows = table.is_from("unchanged")
+        return self.validation.outcome(table.take(rows)) if rows.any() else None
+
+
+@dataclass(frozen=True, eq=False)
 class HoldOut:
     """One fifth of the patients, answered with a model and an interval from the other four fifths."""
 
     outcome: Outcome
-    half_width: float | None
+    half_width: NDArray[np.float64] | None
 
 
 def find_limits(table: Table, guards: Sequence[str], states: Sequence[str]) -> list[Input]:
@@ -102,7 +129,7 @@ def find_limits(table: Table, guards: Sequence[str], states: Sequence[str]) -> l
 
 
 def papers_folds(table: Table) -> int | None:
-    return None if table.patient_count <= MAX_LEFT_OUT_IN_TURN else QUICK_FOLDS
+    return None if table.measured().patient_count <= MAX_LEFT_OUT_IN_TURN else QUICK_FOLDS
 
 
 def cross_validate(learner: Learner, table: Table, folds: int | None, seed: int) -> CrossValidation:
@@ -115,20 +142,35 @@ def cross_validate(learner: Learner, table: Table, folds: int | None, seed: int)
 def validate(
     learner: Learner, table: Table, baselines: Mapping[str, Learner], folds: int | None, seed: int
 ) -> Validated:
-    """Hold a learner against its baselines on the same folds, then fit it on everyone."""
-    table.require_enough()
+    """Hold a learner against its baselines on the measured rows, then fit it on everyone."""
+    table.measured().require_enough()
     validation = cross_validate(learner, table, folds, seed)
     outcome = validation.outcome()
-    comparisons = {
+    comparisons = _comparisons(outcome, table.measured(), baselines, folds, seed)
+    return Validated(outcome, comparisons, learner.fit(table, seed), validation)
+
+
+def judge(outcome: Outcome, baselines: Mapping[str, Learner], folds: int | None, seed: int) -> Judged:
+    """For a regressor. The baselines are fitted on the very rows that are scored."""
+    return Judged(outcome, _comparisons(outcome, outcome.table, baselines, folds, seed))
+
+
+def _comparisons(
+    outcome: Outcome, table: Table, baselines: Mapping[str, Learner], folds: int | None, seed: int
+) -> dict[str, Comparison]:
+    return {
         name: compare(outcome, cross_validate(baseline, table, folds, seed).outcome(), seed)
         for name, baseline in baselines.items()
     }
-    return Validated(learner.fit(table, seed), validation, outcome, comparisons)
 
 
 def hold_out(learner: Learner, table: Table, folds: int | None, seed: int) -> HoldOut:
-    train, test = (table.take(rows) for rows in table.folds(HOLD_OUT_ONE_IN, seed)[0])
+    measured = table.measured()
+    test = measured.take(measured.folds(HOLD_OUT_ONE_IN, seed)[0][1])
+    train = table.take(~np.isin(table.patients, test.patients))
     outcome = Outcome.of(test, learner.fit(train, seed).output(test))
     if table.classes:
         return HoldOut(outcome, None)
-    return HoldOut(outcome, cross_validate(learner, train, folds, seed).outcome().half_width())
+    return HoldOut(
+        outcome, fit_widths(cross_validate(learner, train, folds, seed).outcome()).at(outcome.answers)
+    )

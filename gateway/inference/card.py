@@ -27,6 +27,17 @@ class Width(Struct, frozen=True):
     half_width: float
 
 
+class RangeCoverage(Struct, frozen=True):
+    """The share of unseen patients' frames in one range that their interval covered, and its mean size."""
+
+    low: float
+    high: float
+    patients: int
+    frames: int
+    covered: float
+    half_width: float
+
+
 class Verdict(Struct, frozen=True):
     """A further test on unseen patients. The figures are laid out as a variant's own."""
 
@@ -44,6 +55,7 @@ class Variant(Struct, frozen=True, kw_only=True):
         interval: What to add to a value for the two ends of its 90 % interval. None for a classifier.
         widths: In rising order of value, to be joined by lines. Where given, they replace `interval`, which
             holds only on average over all values, and is all that the first release reads.
+        coverage: By ranges of the `estimate`, and of the `reference`.
         other_intervals: As `interval`, for what is made from many values, such as a peak, by its name.
         other_verdicts: Whether each of those beats baselines of its own.
         following: Whether it follows a change in one patient. None if that was never tested.
@@ -58,6 +70,7 @@ class Variant(Struct, frozen=True, kw_only=True):
     guards: tuple[Input, ...] = ()
     interval: tuple[float, float] | None
     widths: tuple[Width, ...] = ()
+    coverage: dict[str, tuple[RangeCoverage, ...]] = field(default_factory=dict)
     other_intervals: dict[str, tuple[float, float]] = field(default_factory=dict)
     beats_baseline: bool
     other_verdicts: dict[str, Verdict] = field(default_factory=dict)

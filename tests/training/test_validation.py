@@ -13,6 +13,7 @@ from sklearn.svm import SVC
 from tests.support.cohorts import made_table
 from training.baselines import standard_baselines
 from training.learner import Learner
+from training.selector import LinearSelector
 from training.validation import cross_validate, hold_out, validate
 
 CANDIDATES = ("useless_0", "signal", "useless_1")
@@ -41,7 +42,8 @@ def test_a_set_number_of_features_can_be_selected():
 def test_a_quicker_selector_chooses_whatever_the_features_scales():
     table = made_table(30)
     table = replace(table, features={**table.features, "signal": table.features["signal"] / 1e4})
-    assert replace(RIDGE, select=1, selector=Ridge()).fit(table, seed=0).features == ("signal",)
+    learner = replace(RIDGE, select=1, selector=LinearSelector(c=10, epsilon=0.1))
+    assert learner.fit(table, seed=0).features == ("signal",)
 
 
 def test_nothing_about_a_patient_reaches_the_model_that_answers_for_them():

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Literal, Protocol
 
 from gateway.patient import Demographics
 from gateway.samples import SampleBlock, SignalInfo
 from training.cohorts.series import Series
 
 Value = float | str | Series
+# Where a label comes from. The last two are of our own making: they may help a fit, and are never scored.
+Source = Literal["measured", "unchanged", "mirrored"]
 
 
 class Recording(Protocol):
@@ -52,6 +54,7 @@ class Visit:
     references: Mapping[str, Value]
     demographics: Demographics = field(default_factory=Demographics)
     baseline: Recording | None = None
+    source: Source = "measured"
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,7 @@ def _unchanged_pairs(rows: Sequence[Row], visits: Sequence[Visit]) -> Iterator[V
                 recording=Excerpt(whole, half_s, 2 * half_s),
                 references=zeros,
                 baseline=Excerpt(whole, 0, half_s),
+                source="unchanged",
             )
 
 

@@ -7,7 +7,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -37,8 +37,8 @@ _PRESSURE_S = 20
 _STROKE_VOLUME_S = 60
 
 _PRESSURE_CAVEAT = (
-    "Every change was brought about by a vasodilator within one session. The rises are those falls taken "
-    "backwards, so nothing shows that the model follows congestion over days."
+    "Every change was brought about by a vasodilator within one session. It learnt rises from those falls "
+    "taken backwards, which are in no figure, so nothing shows that the model follows congestion over days."
 )
 _VOLUME_CAVEAT = "The label is cardiac output over heart rate, so heart rate is part of it."
 
@@ -164,14 +164,16 @@ def _changes(record: _Record) -> Iterator[Visit]:
         if {before, after} <= record.starts_s.keys() and before_mmhg is not None and after_mmhg is not None:
             yield record.visit(after, {column: after_mmhg - before_mmhg}, baseline=before)
             # Every pressure in the study fell, while at home it is a rise that matters.
-            yield record.visit(before, {column: before_mmhg - after_mmhg}, baseline=after)
+            rise = record.visit(before, {column: before_mmhg - after_mmhg}, baseline=after)
+            yield replace(rise, source="mirrored")
 
 
 def _unchanged(record: _Record) -> Iterator[Visit]:
     """The two stretches from before the drug, unless they share beats."""
     pair = [record.starts_s[moment] for moment in ("PA_BL", "PCW_BL") if moment in record.starts_s]
     if max(pair) - min(pair) >= _PRESSURE_S:
-        yield record.visit("PCW_BL", {change.column: 0.0 for change in CHANGES}, baseline="PA_BL")
+        same = record.visit("PCW_BL", {change.column: 0.0 for change in CHANGES}, baseline="PA_BL")
+        yield replace(same, source="unchanged")
 
 
 def _is_known(value: object) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import clone
 
+from gateway.inference.calibration import REACH_S
 from gateway.windows.windower import WINDOW_MS
 from training.cohorts.cohort import Visit, Vitals
 from training.cohorts.references import STROKE_VOLUME
@@ -16,8 +17,8 @@ from training.extraction import WINDOW, Extracted
 from training.learner import Learner
 from training.protocols.patient_errors import PERCENT_ERROR_BAR, by_patient, percent_error
 from training.protocols.protocol import Section
-from training.scores import Outcome
-from training.table import Table
+from training.scores import Outcome, compare
+from training.table import MIN_PATIENTS, Table
 from training.validation import Validated
 
 CALIBRATION_S = 20 * 60
@@ -28,6 +29,7 @@ _MIN_CALIBRATION_S = 2 * _WINDOW_S
 # Windows that overlap by 90 %.
 _STEP_S = 3
 _TITLE = "Calibration"
+_SINGLE_TITLE = "Calibration with a single reference"
 
 
 @dataclass(frozen=True)
@@ -60,10 +62,11 @@ def calibration_section(
     extra = rows(data.extract_more(overlapping))
 
     plain = result.outcome.take(later)
-    corrected, retrained = plain.output.copy(), plain.output.copy()
+    corrected, retrained, carried = (plain.output.copy() for _ in range(3))
     for patient in np.unique(plain.table.patients):
         own, theirs = plain.table.patients == patient, table.patients == patient
         corrected[own] -= np.median(result.outcome.errors[early & theirs])
+        carried[own] = table.labels[early & theirs].mean()
         model = _retrain(learner, table.take(~theirs & ~early), extra, seed)
         retrained[own, 0] = model(plain.table.take(own))
     return _section(
@@ -71,7 +74,48 @@ def calibration_section(
             "Uncalibrated": plain,
             "Median error added, as on a gateway": Outcome(plain.table, corrected),
             "Retrained, as in the paper": Outcome(plain.table, retrained),
-        }
+            "The calibration's mean, carried forward": Outcome(plain.table, carried),
+        },
+        seed,
+    )
+
+
+def single_reference_section(outcome: Outcome, seed: int) -> Section:
+    """What most clinics would do: measure once, and calibrate with that."""
+    table = outcome.table
+    corrected, carried = outcome.output.copy(), outcome.output.copy()
+    later = np.zeros(len(table), dtype=bool)
+    for patient in np.unique(table.patients):
+        own = table.patients == patient
+        first = own.argmax()
+        near = table.visits == table.visits[first]
+        # A visit with one value is one reference, and no part of it can be judged by that value.
+        if np.ptp(table.labels[near]):
+            near &= table.features[WINDOW] <= table.features[WINDOW][first] + REACH_S
+        corrected[own] += table.labels[first] - outcome.answers[near].mean()
+        carried[own] = table.labels[first]
+        later |= own & ~near
+    if not later.any():
+        return Section(_SINGLE_TITLE, "Not judged. It needs a patient with a second reference.")
+    plain, ours, theirs = (Outcome(table, one).take(later) for one in (outcome.output, corrected, carried))
+    return Section(
+        _SINGLE_TITLE,
+        f"Each patient's first reference calibrates, and the rest is judged. {_verdict(ours, theirs, seed)}",
+        {
+            "Uncalibrated": plain,
+            "Its error added, as on a gateway": ours,
+            "That reference, carried forward": theirs,
+        },
+    )
+
+
+def _verdict(calibrated: Outcome, carried: Outcome, seed: int) -> str:
+    count = calibrated.table.patient_count
+    better = count >= MIN_PATIENTS and compare(calibrated, carried, seed).clearly_better
+    return (
+        f"With {count} patients, the gateway's way {'clearly beats' if better else 'does NOT clearly beat'} "
+        "carrying the calibration forward, which needs no sensor. Calibration gives away each patient's "
+        "level, so r and R² are high even for a useless model: read r within patients."
     )
 
 
@@ -114,20 +158,22 @@ def _retrain(
     return lambda table: np.asarray(model.predict(table.matrix(learner.features)))
 
 
-def _section(outcomes: dict[str, Outcome]) -> Section:
+def _section(outcomes: dict[str, Outcome], seed: int) -> Section:
+    _, corrected, _, carried = outcomes.values()
     patients = [by_patient(outcome) for outcome in outcomes.values()]
     within = ", ".join(
         str(sum(percent_error(o) <= PERCENT_ERROR_BAR for o in own.values())) for own in patients
     )
-    short_names = ("uncalibrated", "gateway", "retrained")
+    short_names = ("uncalibrated", "gateway", "retrained", "carried")
     return Section(
         _TITLE,
         f"The first 20 minutes of a visit (or the first third of a shorter one) calibrate, and the rest is "
-        f"judged. Of {len(patients[0])} patients, those with a percent error within {PERCENT_ERROR_BAR} % "
+        f"judged. {_verdict(corrected, carried, seed)} "
+        f"Of {len(patients[0])} patients, those with a percent error within {PERCENT_ERROR_BAR} % "
         f"number {within}, in the table's order. The percent error measures scatter alone, so read it beside "
         "the bias. The plots are of the gateway's way.",
         outcomes,
-        plotted=list(outcomes.values())[1],
+        plotted=corrected,
         header=("Patient", *(f"{what}, {way}" for what in ("% error", "Bias") for way in short_names)),
         rows=tuple(
             (name, *(percent_error(o[name]) for o in patients), *(o[name].metrics["bias"] for o in patients))

@@ -12,19 +12,21 @@ from functools import partial
 import numpy as np
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
-from sklearn.svm import SVR, LinearSVR
+from sklearn.svm import SVR
 
 from gateway.methods.comparison.features import PAPER_FEATURES, SIGNED_FEATURES
 from gateway.methods.comparison.pressure import Pressure
 from gateway.windows.chest import SIGNALS
-from training.baselines import standard_baselines
+from training.baselines import no_change, standard_baselines
 from training.cohorts.references import DELTA_PAM, DELTA_PCWP, Reference
+from training.dropped import count_dropped
 from training.extraction import Extracted
 from training.learner import Learner
 from training.protocols.protocol import Findings, FitProtocol, Published, Section
 from training.scores import Outcome
+from training.selector import LinearSelector
 from training.table import MIN_PATIENTS, Table
-from training.validation import QUICK_FOLDS, cross_validate, hold_out, papers_folds, validate
+from training.validation import QUICK_FOLDS, Validated, cross_validate, hold_out, papers_folds, validate
 
 RATE_CHANGE = "heart_rate_change_bpm"
 # Smaller changes are within what a catheter itself repeats.
@@ -48,8 +50,7 @@ def svr(candidates: tuple[str, ...] = SIGNED_FEATURES) -> Learner:
         make_pipeline(StandardScaler(), SVR(gamma="auto")),
         candidates=candidates,
         select=5,
-        # The squared loss has a solver that is some ten times quicker, and selection tries over 1,000 fits.
-        selector=LinearSVR(C=_SELECTOR_C, epsilon=0.1, loss="squared_epsilon_insensitive", dual=False),
+        selector=LinearSelector(_SELECTOR_C, epsilon=0.1),
         grid=_GRID,
     )
 
@@ -60,16 +61,21 @@ def right_sign(outcome: Outcome) -> float:
     return clear.mean(clear.answers * clear.table.labels > 0) if len(clear.table) else np.nan
 
 
+def validate_changes(table: Table, seed: int) -> Validated:
+    baselines = no_change(RATE_CHANGE) | standard_baselines(table, RATE_CHANGE)
+    return validate(svr(), table, baselines, papers_folds(table), seed)
+
+
 def _run(reference: Reference, data: Extracted, seed: int) -> Findings:
     table = data.table(Pressure.name, reference.column)
     folds = papers_folds(table)
-    result = validate(svr(), table, standard_baselines(table, RATE_CHANGE), folds, seed)
+    result = validate_changes(table, seed)
     ablations = {
         "Signed features": result.outcome,
         "The paper's 24 distances": cross_validate(svr(PAPER_FEATURES), table, folds, seed).outcome(),
     }
     falls = table.take(table.labels <= 0)
-    if falls.patient_count >= MIN_PATIENTS and len(falls) < len(table) and falls.labels.any():
+    if falls.measured().patient_count >= MIN_PATIENTS and len(falls) < len(table) and falls.labels.any():
         ablations["The paper's 24 distances, on falls alone"] = cross_validate(
             svr(PAPER_FEATURES), falls, papers_folds(falls), seed
         ).outcome()
@@ -80,14 +86,17 @@ def _run(reference: Reference, data: Extracted, seed: int) -> Findings:
         hold_out=hold_out(svr(), table, QUICK_FOLDS, seed),
         guards=GUARDS,
         sections=(_directions(ablations), _single_features(result.outcome)),
-        caveats=tuple(_gaps(table)),
+        caveats=tuple(_gaps(table.measured())),
+        # Each label is already a change in one patient.
+        following={"signed": result},
+        dropped={"signed": count_dropped(data, Pressure.name, reference.column)},
     )
 
 
 def _gaps(table: Table) -> list[str]:
     kinds = {"rise": table.labels > CLEAR_CHANGE_MMHG, "fall": table.labels < -CLEAR_CHANGE_MMHG}
     return [
-        f"Training had no {kind} of over {CLEAR_CHANGE_MMHG} mmHg, so nothing shows that one is seen."
+        f"No {kind} of over {CLEAR_CHANGE_MMHG} mmHg was measured, so nothing shows that one is seen."
         for kind, rows in kinds.items()
         if not rows.any()
     ]
@@ -117,7 +126,7 @@ def _single_features(outcome: Outcome) -> Section:
     shares = {name: outcome.correlation(features[name]) ** 2 for name in (*SIGNED_FEATURES, *PAPER_FEATURES)}
     return Section(
         "Each feature alone",
-        "The R² of a line through all rows. Nothing is held out here, so the best of them are flattered.",
+        "The R² of a line through the measured rows. Nothing is held out, so the best of them are flattered.",
         header=("Feature", "R²"),
         rows=tuple(sorted(shares.items(), key=lambda item: -np.nan_to_num(item[1]))),
     )

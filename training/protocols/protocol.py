@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from training.cohorts.references import Reference
 from training.extraction import Extracted
 from training.scores import Outcome
-from training.validation import HoldOut, Validated
+from training.validation import HoldOut, Judged, Validated
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,9 @@ class Findings:
         ablations: The outcome with other sets of features, by a description of each.
         guards: The features whose ranges guard every variant, whether or not it takes them.
         states: Features that tell the patient's state, such as rest or effort. They guard more tightly.
-        other_outcomes: By name, the estimates that are made from many frames and need their own interval.
+        other_outcomes: By name, the estimates that are made from many frames and need their own verdict.
+        following: By variant, whether it follows one patient. None where that could not be tested.
+        dropped: By variant, the windows that are in no figure, by cause.
     """
 
     variants: Mapping[str, Validated]
@@ -53,10 +55,12 @@ class Findings:
     importances: Mapping[str, float] = field(default_factory=dict)
     hold_out: HoldOut | None = None
     guards: tuple[str, ...] = ()
-    other_outcomes: Mapping[str, Outcome] = field(default_factory=dict)
+    other_outcomes: Mapping[str, Judged] = field(default_factory=dict)
     sections: tuple[Section, ...] = ()
     caveats: tuple[str, ...] = ()
     states: tuple[str, ...] = ()
+    following: Mapping[str, Judged | None] = field(default_factory=dict)
+    dropped: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,11 @@ from gateway.methods.exercise import Exercise
 from gateway.methods.frame_features import FEATURES
 from training.baselines import HEART_RATE, standard_baselines
 from training.cohorts.references import STAGE
+from training.dropped import count_dropped
 from training.extraction import WALKING, Extracted
 from training.learner import Learner
 from training.protocols.protocol import Findings, FitProtocol, Published
-from training.protocols.vo2_forest import COHORT, SETS
+from training.protocols.vo2_forest import COHORT, SETS, THINNED
 from training.table import Table
 from training.validation import cross_validate, hold_out, papers_folds, validate
 
@@ -32,9 +33,13 @@ def svm(features: tuple[str, ...] = FEATURES) -> Learner:
     return Learner(make_pipeline(StandardScaler(), classifier), features, frames_per_visit=_FITTED_FRAMES)
 
 
-def rows(data: Extracted) -> Table:
+def _walk(data: Extracted) -> Table:
     frames = data.table(Exercise.name, STAGE.column)
-    return frames.take(frames.features[WALKING] > 0).thinned(_VOTING_FRAMES)
+    return frames.take(frames.features[WALKING] > 0)
+
+
+def rows(data: Extracted) -> Table:
+    return _walk(data).thinned(_VOTING_FRAMES)
 
 
 def _run(data: Extracted, seed: int) -> Findings:
@@ -42,11 +47,13 @@ def _run(data: Extracted, seed: int) -> Findings:
     folds = papers_folds(table)
     result = validate(svm(), table, standard_baselines(table), folds, seed)
     ablations = {name: cross_validate(svm(one), table, folds, seed).outcome() for name, one in SETS.items()}
+    steps = {"The patient was not walking": _walk(data), THINNED: table}
     return Findings(
         {"signals_only": result},
         ablations={"SCG and ECG": result.outcome} | ablations,
         hold_out=hold_out(svm(), table, folds, seed),
         states=(HEART_RATE,),
+        dropped={"signals_only": count_dropped(data, Exercise.name, STAGE.column, steps)},
     )
 
 

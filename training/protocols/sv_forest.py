@@ -10,8 +10,10 @@ from gateway.methods.morphology import SHAPE_FEATURES, SPLIT_BANDS, Morphology
 from gateway.windows.chest import SIGNALS
 from training.baselines import HEART_RATE, standard_baselines
 from training.cohorts.references import REFERENCE_RATE, STROKE_VOLUME
+from training.dropped import count_dropped
 from training.extraction import Extracted
-from training.protocols.calibration import calibration_section
+from training.following import judge_following
+from training.protocols.calibration import calibration_section, single_reference_section
 from training.protocols.forest import forest
 from training.protocols.patient_errors import each_patient
 from training.protocols.protocol import Findings, FitProtocol, Published
@@ -21,6 +23,7 @@ from training.validation import cross_validate, papers_folds, validate
 LEARNER = forest((*SHAPE_FEATURES, HEART_RATE))
 # Beyond this the reference monitor has lost the pulse, and its stroke volume with it.
 MAX_RATE_MISMATCH = 0.1
+_MISMATCH = "The reference monitor had another heart rate"
 
 _SETS = {
     "ECG": (HEART_RATE,),
@@ -54,8 +57,16 @@ def _run(data: Extracted, seed: int) -> Findings:
         {"signals_only": result},
         ablations={"ECG and SCG": result.outcome} | ablations,
         importances=result.validation.importances(seed),
-        sections=(calibration_section(data, rows, LEARNER, result, seed), each_patient(result.outcome)),
+        sections=(
+            calibration_section(data, rows, LEARNER, result, seed),
+            single_reference_section(result.outcome, seed),
+            each_patient(result.outcome),
+        ),
         states=(HEART_RATE,),
+        following={"signals_only": judge_following(result.outcome, seed)},
+        dropped={
+            "signals_only": count_dropped(data, Morphology.name, STROKE_VOLUME.column, {_MISMATCH: table})
+        },
     )
 
 

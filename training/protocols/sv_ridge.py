@@ -19,7 +19,9 @@ from sklearn.preprocessing import StandardScaler
 from gateway.inference.model import DEMOGRAPHICS
 from training.baselines import HEART_RATE, standard_baselines
 from training.cohorts.references import STROKE_VOLUME
+from training.dropped import count_dropped
 from training.extraction import Extracted
+from training.following import judge_following
 from training.learner import Learner
 from training.protocols.protocol import Findings, FitProtocol, Published
 from training.scores import Outcome
@@ -60,6 +62,16 @@ def _run(data: Extracted, seed: int) -> Findings:
         hold_out=hold_out(*plans[richest], FOLDS, seed),
         guards=GUARDS,
         states=(HEART_RATE,),
+        following={name: judge_following(one.outcome, seed) for name, one in variants.items()},
+        dropped={
+            name: count_dropped(
+                data,
+                "systolic",
+                STROKE_VOLUME.column,
+                {"A feature was missing": everyone, "Age, height or weight was not given": table},
+            )
+            for name, (_, table) in plans.items()
+        },
     )
 
 

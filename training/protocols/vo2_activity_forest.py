@@ -7,7 +7,9 @@ from gateway.methods.activity import Activity
 from gateway.methods.activity_history import FEATURES
 from training.baselines import standard_baselines
 from training.cohorts.references import VO2
+from training.dropped import count_dropped
 from training.extraction import Extracted
+from training.following import judge_following
 from training.protocols.forest import forest
 from training.protocols.patient_errors import compare_sets, each_patient
 from training.protocols.protocol import Findings, FitProtocol
@@ -40,6 +42,8 @@ def _run(data: Extracted, seed: int) -> Findings:
         sections=(compare_sets(ablations), each_patient(result.outcome)),
         caveats=() if table.features[STATES[-1]].min() == 0 else (_NO_REST,),
         states=STATES,
+        following={"signals_only": judge_following(result.outcome, seed)},
+        dropped={"signals_only": count_dropped(data, Activity.name, VO2.column)},
     )
 
 

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from gateway.inference.card import Card
-from gateway.inference.wording import cohort, verdict
+from gateway.inference.wording import cohort, limits, verdict
 from training.protocols.protocol import Findings, Published
 from training.report import plots
 from training.scores import MAX_P_VALUE, MIN_GAIN, Outcome
+from training.table import MIN_PATIENTS
 from training.validation import HoldOut
 
 # The metrics that tables show, in order, with their headings.
@@ -17,6 +18,7 @@ _HEADINGS = {
     "mean_patient_rmse": "Mean of patients' RMSE",
     "r2": "R²",
     "r": "r",
+    "r_within": "r within patients",
     "median_absolute_error": "Median error ({unit})",
     "balanced_accuracy": "Balanced accuracy",
     "accuracy": "Accuracy",
@@ -42,6 +44,7 @@ def render_report(
     return environment.get_template("report.html.jinja").render(
         card=card,
         verdict=verdict(card),
+        limits=limits(card),
         cohort=cohort(card),
         findings=findings,
         first=first,
@@ -56,10 +59,14 @@ def render_report(
             name: _plots(one.outcome, card.unit, findings.hold_out if one is first else None)
             for name, one in findings.variants.items()
         },
+        other_plots={
+            name: _agreement(one.outcome, card.unit) for name, one in findings.other_outcomes.items()
+        },
         sections=[
             (one, _agreement(one.plotted, card.unit) if one.plotted else []) for one in findings.sections
         ],
         importances=plots.importances(findings.importances, error) if findings.importances else None,
+        min_patients=MIN_PATIENTS,
         min_gain=MIN_GAIN,
         max_p_value=MAX_P_VALUE,
     )

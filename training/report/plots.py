@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 from sklearn.metrics import confusion_matrix, roc_curve
 
+from training.intervals import unseen_half_widths
 from training.scores import COVERAGE, Outcome
 from training.validation import HoldOut
 
@@ -19,8 +20,6 @@ INK, FAINT, GUIDE, ACCENT = "#1f5f8b", "#a9c6db", "#666666", "#b4531a"
 # Beyond this, more dots only hide each other and slow the page.
 MAX_DOTS = 1500
 MAX_BARS = 15
-# One patient a fold, unless there are more than this.
-COVERAGE_FOLDS = 40
 
 
 @dataclass(frozen=True)
@@ -52,16 +51,11 @@ def bland_altman(outcome: Outcome, unit: str) -> Plot:
 
 def coverage(outcome: Outcome, held: HoldOut | None) -> Plot:
     """The curve is on or above the diagonal almost by construction. The hold-out is the independent check."""
-    table, levels = outcome.table, np.linspace(0.5, 0.95, 10)
-    inside = np.empty((len(levels), len(table)))
-    for others, own in table.folds(COVERAGE_FOLDS, seed=0):
-        rest = Outcome(table.take(others), outcome.output[others])
-        inside[:, own] = np.abs(outcome.errors[own]) <= [[rest.half_width(level)] for level in levels]
+    levels = np.array([0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
+    shares = [outcome.covered(unseen_half_widths(outcome, level)) for level in levels]
     axes = _axes("Promised (%)", "Covered (%)")
     axes.plot((50, 100), (50, 100), color=GUIDE, linewidth=1)
-    axes.plot(
-        100 * levels, [100 * outcome.mean(row) for row in inside], "o-", color=INK, label="All patients"
-    )
+    axes.plot(100 * levels, 100 * np.array(shares), "o-", color=INK, label="All patients")
     if held is not None and held.half_width is not None:
         covered = held.outcome.covered(held.half_width)
         axes.plot(100 * COVERAGE, 100 * covered, "D", color=ACCENT, label="Hold-out")

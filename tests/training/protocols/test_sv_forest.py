@@ -30,8 +30,10 @@ def test_both_ways_of_calibrating_help_and_neither_is_judged_on_its_own_period(m
     monkeypatch.setattr(Extracted, "extract_more", lambda self, v: asked.extend(v) or extract_more(self, v))
 
     section = calibration_section(data, rows, LEARNER, validate(LEARNER, rows(data), {}, 5, 0), 0)
-    plain, corrected, retrained = section.outcomes.values()
+    plain, corrected, retrained, carried = section.outcomes.values()
     assert len(section.rows) == plain.table.patient_count == len(surgeries) == 3
     assert max(corrected.error, retrained.error) < 0.7 * plain.error
+    assert len(set(carried.answers)) == 3
+    assert corrected.metrics["r_within"] == pytest.approx(plain.metrics["r_within"])
     assert sorted({visit.recording.start_s for visit in asked}) == list(range(0, 30, 3))
     assert max(visit.recording.end_s for visit in asked) <= plain.table.features["window_start_s"].min()
