@@ -34,10 +34,10 @@ def git_url(_folder):
 
 @pytest.mark.parametrize("requirement", [built_wheel, git_url])
 def test_analyze_and_demo_work(tmp_path, requirement):
-    record, commands = dataset("valve-patients") / "CP-24.hea", tmp_path / "venv" / "bin"
+    record, commands = dataset("valve-patients") / "UP-07.hea", tmp_path / "venv" / "bin"
     call(tmp_path, sys.executable, "-m", "venv", "venv")
     call(tmp_path, commands / "pip", "install", "--no-compile", requirement(tmp_path))
-    imported = call(tmp_path, commands / "python", "-c", "import gateway; print(gateway.__file__)")
+    imported = call(tmp_path, commands / "python", "-c", "import precordia; print(precordia.__file__)")
     assert str(tmp_path) in imported.stdout
 
     analysis = call(tmp_path, commands / "precordia", "analyze", record, "--json")
