@@ -44,7 +44,7 @@ def test_what_is_installed_for_a_configuration_is_what_analyze_uses_with_it(tmp_
     write_bundle(line_bundle(cohort="Ward 3."), tmp_path / "new")
     assert models("install", tmp_path / "new", "--config", config).returncode == 0
     assert cohort_in_use(tmp_path / "state") == "Ward 3."
-    record = dataset("valve-patients") / "CP-24.hea"
+    record = dataset("valve-patients") / "UP-07.hea"
     analysed = precordia("analyze", record, "--json", "--config", config)
     assert analysed == precordia("analyze", record, "--json", "--state", tmp_path / "state")
     assert analysed != precordia("analyze", record, "--json")

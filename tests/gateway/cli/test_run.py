@@ -83,7 +83,8 @@ def stored(tmp_path, topic="%"):
         return {key: json.loads(payload) for key, payload in rows}
 
 
-def test_a_subscriber_gets_what_analyze_prints(tmp_path, broker, record):
+def test_a_subscriber_gets_what_analyze_prints(tmp_path, broker):
+    record = dataset("valve-patients") / "UP-07.hea"
     subscriber, began = broker.subscribe(), datetime.now(UTC)
     config = write_config(tmp_path, broker, "age_years = 30\nheight_cm = 180\nweight_kg = 78")
     with running("run", "--config", config, "--replay", record, "--speed", 0, "--age", 65) as gateway:
