@@ -7,6 +7,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy.engine.interfaces import DBAPIConnection
 from sqlalchemy.exc import ArgumentError, DBAPIError, SQLAlchemyError
 
 from dashboard.errors import DashboardError
@@ -168,4 +169,12 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
 
 def _postgres_engine(url: sa.URL) -> sa.Engine:
     timeouts = {name: value for name, value in _POSTGRES_TIMEOUTS.items() if name not in url.query}
-    return sa.create_engine(url, connect_args=timeouts, pool_pre_ping=True, hide_parameters=True)
+    engine = sa.create_engine(url, connect_args=timeouts, pool_pre_ping=True, hide_parameters=True)
+    sa.event.listen(engine, "connect", _without_jit)
+    return engine
+
+
+def _without_jit(raw: DBAPIConnection, _: object) -> None:
+    """The server would spend longer on compiling the list's queries than on running them."""
+    raw.cursor().execute("SET jit = off")
+    raw.commit()
